@@ -1,0 +1,1 @@
+"""IR in, programs or numbers out: targets, devices and engines."""

@@ -1,0 +1,19 @@
+"""Errors of the backends."""
+
+import importlib
+from types import ModuleType
+
+from qspec_ir.errors import QspecError
+
+
+class BackendError(QspecError):
+    """A target, device or engine cannot do what was asked, or was given a file it cannot use."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise BackendError(
+            f"{module} is not installed. From the project's folder: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,1 @@
+"""The intermediate representation: data, text form, verifier and resource counts."""

@@ -1,0 +1,132 @@
+"""Exact gate and circuit counts. They multiply through repeats and choices; nothing is unrolled."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from qspec_ir.operations import OPERATIONS, RELEASES
+from qspec_ir.program import SCRATCH_ROLES, Choice, Program, Repeat, Run, Stage
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Operations by name, as a value that adds and scales."""
+
+    by_name: Mapping[str, int] = field(default_factory=dict)
+
+    def __add__(self, other: Counts) -> Counts:
+        return Counts.total((self, other))
+
+    def __mul__(self, factor: int) -> Counts:
+        return Counts({name: n * factor for name, n in self.by_name.items() if factor})
+
+    def __getitem__(self, name: str) -> int:
+        return self.by_name.get(name, 0)
+
+    @staticmethod
+    def total(parts: Iterable[Counts]) -> Counts:
+        by_name: dict[str, int] = {}
+        for part in parts:
+            for name, n in part.by_name.items():
+                by_name[name] = by_name.get(name, 0) + n
+        return Counts(by_name)
+
+    def gates_on(self, qubits: int) -> int:
+        records = ((OPERATIONS[name], n) for name, n in self.by_name.items())
+        return sum(n for record, n in records if record.matrix and record.targets == qubits)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Orders counts by their two-qubit gates, then by all that they hold."""
+        return self.gates_on(2), sum(self.by_name.values())
+
+    @property
+    def releases(self) -> int:
+        return sum(self[name] for name in RELEASES)
+
+
+class Tally:
+    """The counts of one program's blocks, circuits and whole experiment."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._blocks: dict[tuple[str, ...], Counts] = {}
+        self._stages: dict[Stage, list[Counts]] = {}
+
+    def blocks(self, names: tuple[str, ...]) -> Counts:
+        if names not in self._blocks:
+            if len(names) == 1:
+                by_name = Counter([op.name for op in self.program.ops(names)])
+                self._blocks[names] = Counts(dict(by_name))
+            else:
+                self._blocks[names] = Counts.total(self.blocks((name,)) for name in names)
+        return self._blocks[names]
+
+    def runs(self, runs: Iterable[Run]) -> Counts:
+        return Counts.total(self.blocks(run.blocks) * run.times for run in runs)
+
+    def alternatives(self, stage: Stage) -> list[Counts]:
+        """The counts of each option of a choice, or of each grid point of a repeat."""
+        if stage not in self._stages:
+            self._stages[stage] = [self.runs(runs) for runs in stage_runs(self.program, stage)]
+        return self._stages[stage]
+
+    def step_block(self) -> str | None:
+        """The costliest step in mid-delay."""
+        names = dict.fromkeys(name for repeat in self.program.repeats for name in repeat.cycle)
+        return max(names, key=lambda name: self.blocks((name,)).size, default=None)
+
+    def step(self) -> Counts:
+        name = self.step_block()
+        return self.blocks((name,)) if name else Counts()
+
+    def largest_circuit(self) -> Counts:
+        """The circuit with the most two-qubit gates."""
+        circuits = (
+            Counts.total(max(self.alternatives(s), key=lambda c: c.size) for s in family.stages)
+            for family in self.program.pathways
+        )
+        return max(circuits, key=lambda counts: counts.size, default=Counts())
+
+    def experiment(self) -> Counts:
+        """All circuits at all grid points, each run once."""
+        points = math.prod(self.program.shape)
+        uses: Counter[Stage] = Counter()
+        for family in self.program.pathways:
+            circuits = family.size * points
+            for stage in family.stages:
+                uses[stage] += circuits // len(self.alternatives(stage))
+        return Counts.total(Counts.total(self.alternatives(s)) * n for s, n in uses.items())
+
+    def qubits(self) -> dict[str, int]:
+        """Qubits by role, in the widest circuit."""
+        roles: Counter[str] = Counter(wire.role for wire in self.program.wires)
+        widths = (
+            sum(max(counts["discard"] for counts in self.alternatives(s)) for s in family.stages)
+            for family in self.program.pathways
+        )
+        if fresh := max(widths, default=0):
+            return {r: n for r, n in roles.items() if r not in SCRATCH_ROLES} | {"fresh": fresh}
+        return dict(roles)
+
+
+def stage_runs(program: Program, stage: Choice | Repeat) -> list[list[Run]]:
+    """What a stage runs for each of its options or grid points."""
+    if isinstance(stage, Choice):
+        return [[Run((name,))] for name in stage.blocks]
+    delay = program.delay(stage.delay)
+    return [stage.runs(delay, point) for point in range(len(delay.times))]
+
+
+def circuits_per_point(program: Program) -> dict[str, int]:
+    circuits = dict.fromkeys(program.diagrams, 0)
+    for family in program.pathways:
+        circuits[family.diagram] += family.size
+    return circuits
+
+
+def circuit_total(program: Program) -> int:
+    return sum(circuits_per_point(program).values()) * math.prod(program.shape)

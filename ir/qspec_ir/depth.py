@@ -1,0 +1,130 @@
+"""Exact circuit depth without unrolling.
+
+A block moves the time at which each wire is next free by a map that is linear in the (max, +)
+algebra. So a loop is a matrix power, and the deepest of many options is their elementwise maximum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_ir.counts import stage_runs
+from qspec_ir.program import Op, Program, Run, Stage
+
+Times = NDArray[np.float64]
+
+_CYCLES_BEFORE_SQUARING = 24
+
+
+def _one_layer(op: Op) -> float:
+    return 1.0
+
+
+class CriticalPath:
+    """The longest chain of operations, each lasting `duration(op)`: the depth, by default."""
+
+    def __init__(self, program: Program, duration: Callable[[Op], float] = _one_layer) -> None:
+        self._program = program
+        self._duration = duration
+        # Two extra entries: the circuit's start, when a fresh qubit is free, and the time at
+        # which the discarded ones finished.
+        self._size = len(program.wires) + 2
+        self._matrices: dict[tuple[str, ...], Times] = {}
+        self._after_stage: dict[tuple[Stage, bytes], Times] = {}
+
+    def of_runs(self, runs: Iterable[Run]) -> float:
+        return float(self._advance(np.zeros(self._size), runs).max())
+
+    def longest(self, measuring: float = 1.0) -> float:
+        """Over every circuit of the program, with its final measurement."""
+        longest = 0.0
+        for family in self._program.pathways:
+            free = np.zeros(self._size)
+            for stage in family.stages:
+                free = self._through(stage, free)
+            measured = free[list(self._program.measurement.wires)].max() + measuring
+            longest = max(longest, float(free.max()), float(measured))
+        return longest
+
+    def _through(self, stage: Stage, free: Times) -> Times:
+        key = (stage, free.tobytes())
+        if key not in self._after_stage:
+            # Of delays that differ only in their number of whole cycles, the longest is deepest.
+            by_blocks = {
+                tuple(run.blocks for run in runs): runs
+                for runs in sorted(
+                    stage_runs(self._program, stage), key=lambda runs: sum(r.times for r in runs)
+                )
+            }
+            ends = [self._advance(free, runs) for runs in by_blocks.values()]
+            self._after_stage[key] = np.max(ends, axis=0)
+        return self._after_stage[key]
+
+    def _advance(self, free: Times, runs: Iterable[Run]) -> Times:
+        for run in runs:
+            if run.times > 1:
+                free = _apply_power(self._matrix(run.blocks), run.times, free)
+                continue
+            for name in run.blocks:
+                if self._program.blocks[name].calls:
+                    free = _apply(self._matrix((name,)), free)
+                else:
+                    free = self._trace((name,), free[:, None])[:, 0]
+        return free
+
+    def _matrix(self, names: tuple[str, ...]) -> Times:
+        if names not in self._matrices:
+            if len(names) > 1:
+                matrix = _product(self._matrix(names[1:]), self._matrix(names[:1]))
+            else:
+                matrix = self._trace(names, np.where(np.eye(self._size), 0.0, -np.inf))
+            self._matrices[names] = matrix
+        return self._matrices[names]
+
+    def _trace(self, names: tuple[str, ...], start: Times) -> Times:
+        """Wire w is free at rows[w] + lag[w], so that most operations only add to a number."""
+        rows, lag, duration = list(start), [0.0] * self._size, self._duration
+        for op in self._program.ops(names):
+            if op.name == "discard":
+                wire = op.targets[0]
+                rows[-1] = np.maximum(rows[-1], rows[wire] + lag[wire])
+                rows[wire], lag[wire] = rows[-2], 0.0
+            elif len(op.targets) == 1:
+                lag[op.targets[0]] += duration(op)
+            else:
+                a, b = op.targets
+                if rows[a] is rows[b]:
+                    lag[a] = lag[b] = max(lag[a], lag[b]) + duration(op)
+                else:
+                    rows[a] = rows[b] = np.maximum(rows[a] + lag[a], rows[b] + lag[b])
+                    lag[a] = lag[b] = duration(op)
+        return np.array(rows) + np.array(lag)[:, None]
+
+
+def _apply(matrix: Times, free: Times) -> Times:
+    moved: Times = (matrix + free).max(axis=1)
+    return moved
+
+
+def _product(later: Times, earlier: Times) -> Times:
+    return np.array([(row[:, None] + earlier).max(axis=0) for row in later])
+
+
+def _apply_power(matrix: Times, times: int, free: Times) -> Times:
+    later, earlier = np.nonzero(np.isfinite(matrix))
+    for _ in range(min(times, _CYCLES_BEFORE_SQUARING)):
+        before, free = free, _apply(matrix, free)
+        times -= 1
+        gain = free - before
+        if np.array_equal(gain[later], gain[earlier]):
+            return free + times * gain
+    while times:
+        if times % 2:
+            free = _apply(matrix, free)
+        times //= 2
+        if times:
+            matrix = _product(matrix, matrix)
+    return free

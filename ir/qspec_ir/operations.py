@@ -1,0 +1,126 @@
+"""One record an operation. The parser, verifier, counter, emitters and engines all read these."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrix = NDArray[np.complex128]
+Level = Literal["layer", "rotation", "gate"]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`None` for a number of targets or arguments means that it varies.
+
+    In `matrix` the first target is the most significant bit. `axes` gives, for each target, the
+    Pauli operator that the gate commutes with there ("-" for none).
+    """
+
+    name: str
+    level: Level
+    targets: int | None
+    arguments: int | None = 0
+    matrix: Callable[..., Matrix] | None = None
+    inverse: str | None = None
+    axes: str = "--"
+    label: str = ""
+
+
+def _matrix(rows: Sequence[Sequence[complex]]) -> Matrix:
+    return np.array(rows, dtype=np.complex128)
+
+
+PAULI = {
+    "I": _matrix([[1, 0], [0, 1]]),
+    "X": _matrix([[0, 1], [1, 0]]),
+    "Y": _matrix([[0, -1j], [1j, 0]]),
+    "Z": _matrix([[1, 0], [0, -1]]),
+}
+
+
+def pauli_matrix(word: str) -> Matrix:
+    product = _matrix([[1]])
+    for letter in word:
+        product = np.kron(product, PAULI[letter]).astype(np.complex128)
+    return product
+
+
+def _rotation(name: str, word: str) -> Operation:
+    """exp(-i θ P / 2)."""
+    generator, identity = pauli_matrix(word), pauli_matrix("I" * len(word))
+
+    def matrix(angle: float) -> Matrix:
+        return math.cos(angle / 2) * identity - 1j * math.sin(angle / 2) * generator
+
+    return Operation(name, "gate", len(word), 1, matrix, name, word)
+
+
+def _fixed(name: str, matrix: Matrix, inverse: str | None, axes: str) -> Operation:
+    return Operation(name, "gate", len(axes), 0, lambda: matrix, inverse, axes)
+
+
+def _controlled(name: str, axis: str) -> Operation:
+    matrix = np.eye(4, dtype=np.complex128)
+    matrix[2:, 2:] = PAULI[axis]
+    return _fixed(name, matrix, name, "Z" + axis)
+
+
+def _u3(theta: float, phi: float, lam: float) -> Matrix:
+    cos, sin = math.cos(theta / 2), math.sin(theta / 2)
+    left, right = cmath.exp(1j * phi), cmath.exp(1j * lam)
+    return _matrix([[cos, -right * sin], [left * sin, left * right * cos]])
+
+
+def _prx(theta: float, phi: float) -> Matrix:
+    """A rotation by θ about the axis at azimuth φ in the XY plane."""
+    return _u3(theta, phi - math.pi / 2, math.pi / 2 - phi)
+
+
+_RECORDS = (
+    Operation("dipole", "layer", None, None, label="Ku|Kd|Bu|Bd"),
+    Operation("excite", "layer", None, None),
+    Operation("energy", "layer", 1, 1),
+    Operation("hop", "layer", 2, 1),
+    Operation("couple", "layer", 2, 1, label="(reversed)?"),
+    Operation("damp", "layer", 1, 1),
+    Operation("dephase", "layer", 1, 1),
+    Operation("relax", "layer", 1, 1),
+    Operation("trap", "layer", 2, 1),
+    Operation("pauli", "rotation", None, 1, inverse="pauli", label="[XYZ]+"),
+    Operation("reset", "gate", 1),
+    Operation("discard", "gate", 1),
+    _fixed("x", PAULI["X"], "x", "X"),
+    _fixed("y", PAULI["Y"], "y", "Y"),
+    _fixed("z", PAULI["Z"], "z", "Z"),
+    _fixed("h", (PAULI["X"] + PAULI["Z"]) / math.sqrt(2), "h", "-"),
+    _fixed("s", _matrix([[1, 0], [0, 1j]]), "sdg", "Z"),
+    _fixed("sdg", _matrix([[1, 0], [0, -1j]]), "s", "Z"),
+    _fixed("sx", _matrix([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2, None, "X"),
+    _rotation("rx", "X"),
+    _rotation("ry", "Y"),
+    _rotation("rz", "Z"),
+    _rotation("rzz", "ZZ"),
+    Operation("u3", "gate", 1, 3, _u3),
+    Operation("prx", "gate", 1, 2, _prx),
+    _controlled("cx", "X"),
+    _controlled("cy", "Y"),
+    _controlled("cz", "Z"),
+)
+OPERATIONS = {record.name: record for record in _RECORDS}
+
+# Both leave their wire in |0>. After `discard` the wire stands for a new physical qubit.
+RELEASES = frozenset({"reset", "discard"})
+
+
+def gate_matrix(name: str, arguments: Sequence[float] = ()) -> Matrix:
+    build = OPERATIONS[name].matrix
+    if build is None:
+        raise KeyError(f"{name} has no matrix")
+    return build(*arguments)

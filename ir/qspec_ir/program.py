@@ -1,0 +1,228 @@
+"""A program describes a whole experiment: wires, named blocks, delays and weighted pathways."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from qspec_ir.coefficients import Coefficient, substitute, symbol_names
+
+Role = Literal["control", "site", "trap", "mode", "orientation", "collision", "dipole", "physical"]
+
+# Wires that every block finds in |0> and releases before it ends.
+SCRATCH_ROLES = frozenset({"collision", "dipole"})
+
+
+class Wire(NamedTuple):
+    """A qubit or, until modes are encoded, an oscillator of `levels` states."""
+
+    name: str
+    role: Role
+    levels: int = 2
+
+
+class Op(NamedTuple):
+    """An operation of `OPERATIONS` on wires, which are given by their index."""
+
+    name: str
+    targets: tuple[int, ...]
+    args: tuple[Coefficient, ...] = ()
+    label: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Operations (a leaf) or calls of other blocks, never both."""
+
+    ops: tuple[Op, ...] = ()
+    calls: tuple[str, ...] = ()
+
+
+class Run(NamedTuple):
+    """Blocks in order, the whole sequence `times` over."""
+
+    blocks: tuple[str, ...]
+    times: int = 1
+
+
+@dataclass(frozen=True)
+class Delay:
+    """A grid axis. Point k lasts `steps[k]` steps, then the block `remainders[k]` if it has one."""
+
+    name: str
+    times: tuple[float, ...]
+    steps: tuple[int, ...]
+    remainders: tuple[str | None, ...]
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """As many steps as a delay has, taken from `cycle` in turn.
+
+    `first`, if given, stands in for the first step. `last` is empty, or holds for each position
+    in the cycle the block that ends the delay when that position would come next. A delay of no
+    steps runs neither.
+    """
+
+    delay: str
+    cycle: tuple[str, ...]
+    first: str | None = None
+    last: tuple[str, ...] = ()
+
+    def split(self, steps: int) -> tuple[tuple[str, ...], int, tuple[str, ...]]:
+        """The blocks before the whole cycles, the number of these, and the blocks after them."""
+        if steps == 0:
+            return (), 0, ()
+        head = (self.first,) if self.first else ()
+        cycles, left = divmod(steps - len(head), len(self.cycle))
+        return head, cycles, self.cycle[:left] + self.last[left : left + 1]
+
+    def runs(self, delay: Delay, point: int) -> list[Run]:
+        head, cycles, tail = self.split(delay.steps[point])
+        if remainder := delay.remainders[point]:
+            tail += (remainder,)
+        runs = (Run(head), Run(self.cycle, cycles), Run(tail))
+        return [run for run in runs if run.blocks and run.times]
+
+    @property
+    def blocks(self) -> tuple[str, ...]:
+        return (*([self.first] if self.first else []), *self.cycle, *self.last)
+
+
+class Option(NamedTuple):
+    """A block, with its factor in each term of the pathways' weight."""
+
+    block: str
+    factors: tuple[complex, ...] = (1,)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Each circuit takes exactly one of the options."""
+
+    options: tuple[Option, ...]
+
+    @property
+    def blocks(self) -> tuple[str, ...]:
+        return tuple(option.block for option in self.options)
+
+
+Stage = Choice | Repeat
+
+
+@dataclass(frozen=True)
+class Pathways:
+    """The circuits that take one option from each choice, in every combination.
+
+    A circuit's weight is Σ_r weights[r] · Π_choices option.factors[r], so N⁴ weights are held
+    in 4 N numbers a term. The stages repeat each delay of the program once, in order.
+    """
+
+    diagram: str
+    weights: tuple[complex, ...]
+    stages: tuple[Stage, ...]
+
+    @property
+    def choices(self) -> tuple[Choice, ...]:
+        return tuple(stage for stage in self.stages if isinstance(stage, Choice))
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(choice.options) for choice in self.choices)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Wire `wires[k]` is measured at the end, into classical bit k.
+
+    Each bit is an observable of its own: its `sign` (+1 for 0, -1 for 1) or its `occupation`.
+    """
+
+    kind: Literal["sign", "occupation"]
+    wires: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Program:
+    """A diagram's value at a grid point is Σ weight × ⟨observable⟩ over its circuits.
+
+    Every wire starts in |0>. A diagram without pathways is zero.
+    """
+
+    dt: float
+    wires: tuple[Wire, ...]
+    blocks: Mapping[str, Block]
+    delays: tuple[Delay, ...]
+    diagrams: tuple[str, ...]
+    pathways: tuple[Pathways, ...]
+    measurement: Measurement
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(delay.times) for delay in self.delays)
+
+    @property
+    def repeats(self) -> tuple[Repeat, ...]:
+        """The distinct repeats, in order of appearance."""
+        stages = (stage for family in self.pathways for stage in family.stages)
+        return tuple(dict.fromkeys(stage for stage in stages if isinstance(stage, Repeat)))
+
+    def delay(self, name: str) -> Delay:
+        return next(delay for delay in self.delays if delay.name == name)
+
+    def wires_of(self, *roles: str) -> tuple[int, ...]:
+        return tuple(index for index, wire in enumerate(self.wires) if wire.role in roles)
+
+    def leaves(self, names: Iterable[str]) -> Iterator[str]:
+        """The leaf blocks that these blocks run, in order."""
+        for name in names:
+            calls = self.blocks[name].calls
+            if calls:
+                yield from self.leaves(calls)
+            else:
+                yield name
+
+    def ops(self, names: Iterable[str]) -> list[Op]:
+        return [op for leaf in self.leaves(names) for op in self.blocks[leaf].ops]
+
+    def symbols(self) -> tuple[str, ...]:
+        ops = (op for block in self.blocks.values() for op in block.ops)
+        values = (value for op in ops for value in op.args if type(value) is not float)
+        return tuple(sorted({name for value in values for name in symbol_names(value)}))
+
+    def map_leaves(self, rewrite: Callable[[Sequence[Op]], Iterable[Op]]) -> Program:
+        blocks = {
+            name: block if block.calls else Block(tuple(rewrite(block.ops)))
+            for name, block in self.blocks.items()
+        }
+        return replace(self, blocks=blocks)
+
+    def map_stages(self, rewrite: Callable[[Stage], Stage]) -> Program:
+        pathways = (replace(p, stages=tuple(map(rewrite, p.stages))) for p in self.pathways)
+        return replace(self, pathways=tuple(pathways))
+
+    def bind(self, values: Mapping[str, float]) -> Program:
+        return self.map_leaves(
+            lambda ops: (
+                op._replace(args=tuple(substitute(a, values) for a in op.args)) for op in ops
+            )
+        )
+
+    def without_unused_blocks(self) -> Program:
+        stages = (stage for family in self.pathways for stage in family.stages)
+        pending = [name for stage in stages for name in stage.blocks]
+        if self.pathways:
+            pending += [name for delay in self.delays for name in delay.remainders if name]
+        used: set[str] = set()
+        while pending:
+            if (name := pending.pop()) not in used:
+                used.add(name)
+                pending += self.blocks[name].calls
+        delays = tuple(
+            replace(delay, remainders=tuple(r if r in used else None for r in delay.remainders))
+            for delay in self.delays
+        )
+        blocks = {name: block for name, block in self.blocks.items() if name in used}
+        return replace(self, blocks=blocks, delays=delays)

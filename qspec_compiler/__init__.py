@@ -1,0 +1,1 @@
+"""Compiles molecular aggregates to the quantum circuits that simulate their spectra."""

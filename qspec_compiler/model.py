@@ -1,0 +1,130 @@
+"""The physics to compile, free of units and of file formats.
+
+ħ = 1. Times are in fs, and energies and rates in rad/fs; natural units stay as written.
+Sites count from 0. Only a model that is compiled with symbols holds SymPy expressions.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from qspec_ir.coefficients import Coefficient
+
+Interaction = Literal["Ku", "Kd", "Bu", "Bd"]
+Encoding = Literal["gray", "binary", "unary"]
+
+
+class Coupling(NamedTuple):
+    """J (σ⁺_first σ⁻_second + h.c.), with first < second and J not zero."""
+
+    first: int
+    second: int
+    strength: Coefficient
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A pseudomode: ω₀ a†a + g n_site (a + a†), with the jump operator √(2Ω) a."""
+
+    site: int
+    coupling: Coefficient
+    frequency: Coefficient
+    width: Coefficient
+    levels: int
+
+
+@dataclass(frozen=True)
+class Model:
+    """An aggregate and its environment. `energies`, `dipoles` and the rates have an entry a site.
+
+    A dipole has one component, or three in an isotropic sample. The jump operators are
+    √dephasing n, √relaxation σ⁻ and √trapping σ⁻ σ⁺_rc; all traps fill one reaction centre.
+    """
+
+    energies: tuple[Coefficient, ...]
+    couplings: tuple[Coupling, ...]
+    dipoles: tuple[tuple[float, ...], ...]
+    modes: tuple[Mode, ...]
+    dephasing: tuple[Coefficient, ...]
+    relaxation: tuple[Coefficient, ...]
+    trapping: tuple[Coefficient, ...]
+
+    @property
+    def sites(self) -> int:
+        return len(self.energies)
+
+    @property
+    def has_trap(self) -> bool:
+        return any(rate != 0 for rate in self.trapping)
+
+    @property
+    def has_vector_dipoles(self) -> bool:
+        return len(self.dipoles[0]) == 3
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Interactions in time order, without the final emission. The name is an identifier."""
+
+    name: str
+    word: tuple[Interaction, ...]
+
+
+class Axis(NamedTuple):
+    """`t1`, `t2`, … or `times`, with values that ascend strictly."""
+
+    name: str
+    times: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A response (diagrams, an axis a delay) or populations (an initial state, one axis).
+
+    `polarization` has an angle in radians for each field, detection last; it is empty for
+    scalar dipoles. `initial_state` has a normalised amplitude a site.
+    """
+
+    signal: str
+    axes: tuple[Axis, ...]
+    diagrams: tuple[Diagram, ...] = ()
+    polarization: tuple[float, ...] = ()
+    initial_state: tuple[complex, ...] = ()
+
+    @property
+    def is_response(self) -> bool:
+        return self.signal != "populations"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.times) for axis in self.axes)
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to compile.
+
+    With `prune_distance`, site pathways are kept only if they excite and de-excite within that
+    many bonds; couplings smaller than `prune_below` are no bond. `pair_propagator = "split"`
+    keeps angles linear in the energies and couplings.
+    """
+
+    recipe: Literal["optimized", "paper"] = "optimized"
+    dt: float | None = None
+    tolerance: float = 0.005
+    ancillas: Literal["shared", "per-mode", "fresh"] | int = "shared"
+    dipoles: Literal["auto", "site", "collective"] = "auto"
+    encoding: Encoding = "gray"
+    pair_propagator: Literal["exact", "split"] = "exact"
+    prune_distance: int | None = None
+    prune_below: float = 0.0
+
+
+@dataclass(frozen=True)
+class Disorder:
+    """Independent Gaussian shifts of the site energies, with a standard deviation a site."""
+
+    widths: tuple[float, ...]
+    members: int
+    seed: int = 0

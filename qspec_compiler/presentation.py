@@ -1,0 +1,35 @@
+"""How numbers are shown to the user: their units, the sites' labels, the signal processing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Units:
+    """A number in the user's units, times its scale, is that number in the model's units."""
+
+    energy: str
+    time: str
+    energy_scale: float
+    time_scale: float
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """Frequencies are in the model's units.
+
+    `rotating_frame` is the frequency of one excitation that is removed before a Fourier
+    transform. The signal is padded with zeros to `padding` times its length. `cut_tail` drops a
+    sampled signal from where its noise exceeds it. `peaks` are the (excitation, detection)
+    frequencies to trace along t2; if there are none, the strongest peaks are taken.
+    """
+
+    units: Units
+    labels: tuple[str, ...]
+    rotating_frame: float
+    window: Literal["none", "cosine", "hann", "gaussian"] = "none"
+    padding: int = 8
+    cut_tail: bool = True
+    peaks: tuple[tuple[float, float], ...] = ()

@@ -1,0 +1,34 @@
+"""A spec once it is checked and resolved: all that compiling, running and plotting need."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from qspec_compiler.model import Disorder, Experiment, Model, Options
+from qspec_compiler.presentation import Presentation
+
+if TYPE_CHECKING:
+    from qspec_compiler.baths.fit import BathFit
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`model` is always numeric: it has each parameter at its nominal value.
+
+    `symbolic_model` has the parameters as symbols, which stand for numbers in the spec's units.
+    `spec` is the resolved spec: plain JSON data, with files read in and overrides applied, that
+    loads to an equal problem. `fits` is keyed by the bath's place in the spec, from 1.
+    """
+
+    source: str
+    spec: Mapping[str, Any]
+    model: Model
+    experiment: Experiment
+    options: Options
+    presentation: Presentation
+    disorder: Disorder | None = None
+    symbolic_model: Model | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    fits: Mapping[int, BathFit] = field(default_factory=dict)
