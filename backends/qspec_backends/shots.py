@@ -33,7 +33,7 @@ def allocate_shots(weights: NDArray[np.complex128], mean_shots: int) -> NDArray[
         if not (share < least).any():
             break
         held |= share < least
-    shots = np.floor(share).astype(np.int64)
+    shots: NDArray[np.int64] = np.floor(share).astype(np.int64)
     shots[np.argsort(shots - share, kind="stable")[: budget - shots.sum()]] += 1
     return shots
 

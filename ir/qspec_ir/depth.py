@@ -120,7 +120,7 @@ def _apply_power(matrix: Times, times: int, free: Times) -> Times:
         times -= 1
         gain = free - before
         if np.array_equal(gain[later], gain[earlier]):
-            return free + times * gain
+            return np.add(free, times * gain, dtype=np.float64)
     while times:
         if times % 2:
             free = _apply(matrix, free)
