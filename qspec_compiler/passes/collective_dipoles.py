@@ -1,0 +1,100 @@
+"""Applies each dipole operator whole, so that a diagram needs one Hadamard test for any N."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_compiler.excitations import sectors_before
+from qspec_compiler.passes.editing import BlockTable, with_ancilla, with_wire
+from qspec_compiler.passes.interactions import interactions, is_lossy, with_choices
+from qspec_compiler.synthesis.dipoles import Dipole, DipoleWires, dipole_gates
+from qspec_compiler.synthesis.rotations import rotate_fresh
+from qspec_ir.program import Choice, Op, Option, Pathways, Program, Wire
+
+
+def collect_dipoles(program: Program, *, single_test: bool) -> Program:
+    """Vector dipoles need a few orientations of the sample.
+
+    With `single_test` a register draws one at random inside the circuit. Without it each
+    orientation is a test of its own: the same number of shots, on fewer qubits and gates.
+    """
+    if not program.pathways:
+        return program
+    program, flag = with_ancilla(program)
+    program, token = with_wire(program, Wire("d1", "dipole"))
+    terms = max(len(family.weights) for family in program.pathways) if single_test else 1
+    for bit in range((terms - 1).bit_length()):
+        program, _ = with_wire(program, Wire(f"o{bit + 1}", "orientation"))
+    sizes = [d.sizes for family in program.pathways for d in interactions(program, family)]
+    wires = DipoleWires(
+        control=program.wires_of("control")[0],
+        sites=program.wires_of("site"),
+        bright=tuple(np.flatnonzero(np.concatenate(sizes).any(axis=0)).tolist()),
+        flag=flag,
+        token=token,
+        orientation=program.wires_of("orientation"),
+    )
+    table, lossy = BlockTable(program.blocks), is_lossy(program)
+    pathways = []
+    for family in program.pathways:
+        dipoles = interactions(program, family)
+        lit = np.flatnonzero(np.all([d.sizes.any(axis=1) for d in dipoles], axis=0)).tolist()
+        groups = [lit] if single_test and lit else [[term] for term in lit]
+        pathways += [_test(program, family, group, wires, table, lossy) for group in groups]
+    return replace(program, blocks=table.blocks, pathways=tuple(pathways)).without_unused_blocks()
+
+
+def _test(
+    program: Program,
+    family: Pathways,
+    terms: Sequence[int],
+    wires: DipoleWires,
+    table: BlockTable,
+    lossy: bool,
+) -> Pathways:
+    found = interactions(program, family)
+    sectors = sectors_before([d.kind for d in found], len(wires.sites), lossy)
+    weights = np.array(family.weights)[list(terms)]
+    phase = weights[0] / abs(weights[0])
+    # The terms' weights differ by real factors, and the last dipole takes up their signs.
+    signs = np.sign((weights / phase).real)[:, None]
+    dipoles = [
+        Dipole(
+            kind,
+            sizes[list(terms)] * (signs if k == len(found) - 1 else 1),
+            frozenset(sector[kind[0] == "B"] for sector in sectors[k]),
+            is_first=k == 0,
+            is_last=k == len(found) - 1,
+        )
+        for k, (_, kind, sizes) in enumerate(found)
+    ]
+    shares = np.abs(weights) * np.prod([dipole.norms for dipole in dipoles], axis=0)
+    choices = []
+    for dipole in dipoles:
+        draw = _draw(shares, wires) if dipole.is_first else []
+        name = "emit" if dipole.is_last else f"mu_{dipole.interaction}"
+        choices.append(Choice((Option(table.leaf(name, (*draw, *dipole_gates(dipole, wires)))),)))
+    stages = tuple(
+        Choice(tuple(Option(o.block, o.factors[:1]) for o in s.options))
+        if isinstance(s, Choice)
+        else s
+        for s in with_choices(family, found, choices).stages
+    )
+    return Pathways(family.diagram, (complex(phase * shares.sum()),), stages)
+
+
+def _draw(shares: NDArray[np.float64], wires: DipoleWires) -> list[Op]:
+    """Leaves the orientation register in a random value, with chances in proportion to `shares`."""
+    register = wires.orientation
+    chances = np.pad(shares, (0, 2 ** len(register) - len(shares)))
+    ops = []
+    for bit, wire in enumerate(register):
+        zero, one = np.sqrt(chances.reshape(-1, 2, 2**bit).sum(axis=0))
+        ops += rotate_fresh(register[:bit], wire, (2 * np.arctan2(one, zero)).tolist())
+        # Dephasing changes no result, and spares simulators the coherences between orientations.
+        ops += [Op("cx", (wire, wires.flag)), Op("reset", (wires.flag,))]
+    return ops

@@ -1,0 +1,48 @@
+"""Small edits that several passes make."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from qspec_ir.program import Block, Op, Program, Wire
+
+
+class BlockTable:
+    """A program's blocks while a pass adds to them. Equal blocks are defined once."""
+
+    def __init__(self, blocks: Mapping[str, Block]) -> None:
+        self.blocks = dict(blocks)
+        self._names: dict[Block, str] = {}
+
+    def leaf(self, name: str, ops: Iterable[Op]) -> str:
+        return self._define(name, Block(tuple(ops)))
+
+    def sequence(self, name: str, calls: Iterable[str]) -> str:
+        return self._define(name, Block(calls=tuple(calls)))
+
+    def _define(self, wanted: str, block: Block) -> str:
+        name = self._names.get(block)
+        if name is None:
+            name, copy = wanted, 1
+            while name in self.blocks:
+                copy += 1
+                name = f"{wanted}_{copy}"
+            self._names[block], self.blocks[name] = name, block
+        return name
+
+
+def with_wire(program: Program, wire: Wire) -> tuple[Program, int]:
+    """The program with this wire, which it may already have, and the wire's index."""
+    if wire not in program.wires:
+        program = replace(program, wires=(*program.wires, wire))
+    return program, program.wires.index(wire)
+
+
+def with_ancilla(program: Program) -> tuple[Program, int]:
+    """Passes lower onto one collision ancilla; `allocate_ancillas` then shares the work out."""
+    return with_wire(program, Wire("c1", "collision"))
+
+
+def moved(op: Op, new: Mapping[int, int]) -> Op:
+    return Op(op.name, tuple([new.get(wire, wire) for wire in op.targets]), op.args, op.label)

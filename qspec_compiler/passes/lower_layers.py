@@ -1,0 +1,66 @@
+"""Lowers the layers on sites, and puts the modes and their layers on qubits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from qspec_compiler.model import Encoding
+from qspec_compiler.passes.editing import moved, with_ancilla
+from qspec_compiler.synthesis.mode_layers import mode_layer
+from qspec_compiler.synthesis.paper import paper_layer
+from qspec_compiler.synthesis.registers import Register, qubits_for
+from qspec_compiler.synthesis.site_layers import site_layer
+from qspec_ir.program import Op, Program, Wire
+
+_SITE_LAYERS = frozenset({"energy", "hop", "dephase", "relax", "trap"})
+
+
+def lower_site_layers(program: Program, *, exact: bool) -> Program:
+    """To exact isometries, or else to the paper's Pauli rotations."""
+    program, ancilla = with_ancilla(program)
+    modes = set(program.wires_of("mode"))
+    one_exciton = not program.wires_of("control")
+    qubits = [Register((wire,)) for wire in range(len(program.wires))]
+
+    def lower(ops: Sequence[Op]) -> Iterator[Op]:
+        for op in ops:
+            if op.name not in _SITE_LAYERS or op.targets[0] in modes:
+                yield op
+            elif exact:
+                yield from site_layer(op, ancilla, one_exciton=one_exciton)
+            else:
+                yield from paper_layer(op, [qubits[wire] for wire in op.targets], ancilla)
+
+    return program.map_leaves(lower)
+
+
+def encode_modes(program: Program, *, encoding: Encoding, jumps: int | None) -> Program:
+    """With `jumps` the layers become multiplexors and isometries, else the paper's rotations."""
+    program, ancilla = with_ancilla(program)
+    wires: list[Wire] = []
+    registers = []
+    for wire in program.wires:
+        count = qubits_for(wire.levels, encoding) if wire.role == "mode" else 1
+        qubits = tuple(range(len(wires), len(wires) + count))
+        registers.append(Register(qubits, wire.levels, encoding if count > 1 else "gray"))
+        names = [f"{wire.name}_{bit}" for bit in range(count)] if count > 1 else [wire.name]
+        wires += [Wire(name, wire.role) for name in names]
+    new = {old: r.wires[0] for old, r in enumerate(registers) if r.wires[0] != old}
+    modes, ancilla = set(program.wires_of("mode")), registers[ancilla].wires[0]
+
+    def layer(op: Op, held: list[Register]) -> list[Op]:
+        return (
+            mode_layer(op, held, ancilla, jumps=jumps) if jumps else paper_layer(op, held, ancilla)
+        )
+
+    def lower(ops: Sequence[Op]) -> Iterator[Op]:
+        for op in ops:
+            if op.targets[-1] in modes:
+                yield from layer(op, [registers[wire] for wire in op.targets])
+            else:
+                yield op if new.keys().isdisjoint(op.targets) else moved(op, new)
+
+    measured = tuple(new.get(wire, wire) for wire in program.measurement.wires)
+    measurement = replace(program.measurement, wires=measured)
+    return replace(program.map_leaves(lower), wires=tuple(wires), measurement=measurement)

@@ -1,0 +1,111 @@
+"""Merges and cancels gates, looking past those that they commute with."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from qspec_ir.coefficients import is_symbolic, is_zero
+from qspec_ir.operations import OPERATIONS, gate_matrix
+from qspec_ir.program import Op, Program
+
+_ROUNDING = 1e-14
+_CONTROLLED = {"cx": "X", "cy": "Y", "cz": "Z"}
+_ONE_QUBIT = {name for name, r in OPERATIONS.items() if r.matrix and r.targets == 1}
+
+
+def cancel_gates(program: Program) -> Program:
+    """Adds up rotations, drops inverse pairs, and joins controlled Paulis on the same two wires."""
+    return program.map_leaves(_cancelled)
+
+
+def fuse_one_qubit_gates(program: Program) -> Program:
+    """Each run of numeric one-qubit gates on a wire becomes at most one."""
+    return program.map_leaves(_fused)
+
+
+def _cancelled(ops: Sequence[Op]) -> list[Op]:
+    kept: list[Op] = []
+    pending = list(reversed(ops))
+    while pending:
+        op = pending.pop()
+        for position in range(len(kept) - 1, -1, -1):
+            earlier = kept[position]
+            if set(earlier.targets).isdisjoint(op.targets):
+                continue
+            if (product := _product(earlier, op)) is not None:
+                # The product stands where the earlier gate did, and may merge again from there.
+                pending += reversed(kept[position + 1 :])
+                pending += reversed(product)
+                del kept[position:]
+                break
+            if not _commute(earlier, op):
+                kept.append(op)
+                break
+        else:
+            kept.append(op)
+    return kept
+
+
+def _commute(a: Op, b: Op) -> bool:
+    axes = dict(zip(a.targets, OPERATIONS[a.name].axes, strict=False))
+    shared = zip(b.targets, OPERATIONS[b.name].axes, strict=False)
+    return all(axes[wire] == axis != "-" for wire, axis in shared if wire in axes)
+
+
+def _product(earlier: Op, later: Op) -> list[Op] | None:
+    """Fewer gates that do the same, if there are any."""
+    if earlier.name in _CONTROLLED and later.name in _CONTROLLED:
+        return _controlled_product(earlier, later)
+    if earlier.targets != later.targets or OPERATIONS[earlier.name].inverse != later.name:
+        return None
+    if not later.args:
+        return []
+    angle = earlier.args[0] + later.args[0]
+    return [] if is_zero(angle) else [later._replace(args=(angle,))]
+
+
+def _controlled_product(earlier: Op, later: Op) -> list[Op] | None:
+    if set(earlier.targets) != set(later.targets):
+        return None
+    if earlier.targets != later.targets and "cz" not in (earlier.name, later.name):
+        return None
+    targets = later.targets if earlier.name == "cz" else earlier.targets
+    first, second = _CONTROLLED[earlier.name], _CONTROLLED[later.name]
+    if first == second:
+        return []
+    (third,) = set("XYZ") - {first, second}
+    phase = "s" if second + first in "XYZX" else "sdg"
+    return [Op(phase, targets[:1]), Op(f"c{third.lower()}", targets)]
+
+
+def _fused(ops: Sequence[Op]) -> Iterator[Op]:
+    runs: defaultdict[int, list[Op]] = defaultdict(list)
+    for op in ops:
+        if op.name in _ONE_QUBIT and not any(map(is_symbolic, op.args)):
+            runs[op.targets[0]].append(op)
+            continue
+        for wire in op.targets:
+            if run := runs.pop(wire, None):
+                yield from run if len(run) == 1 else _as_one_gate(tuple(run))
+        yield op
+    for run in runs.values():
+        yield from run if len(run) == 1 else _as_one_gate(tuple(run))
+
+
+@lru_cache(maxsize=4096)
+def _as_one_gate(run: tuple[Op, ...]) -> tuple[Op, ...]:
+    matrix = reduce(np.matmul, [gate_matrix(op.name, op.args) for op in reversed(run)])
+    (a, b), (c, d) = matrix.tolist()
+    root = cmath.sqrt(a * d - b * c)
+    total, difference = 2 * cmath.phase(d / root), 2 * cmath.phase(c / root)
+    if abs(c) < _ROUNDING:
+        angle = math.remainder(total, 2 * math.pi)
+        return (Op("rz", run[0].targets, (angle,)),) if abs(angle) > _ROUNDING else ()
+    angles = (2 * math.atan2(abs(c), abs(a)), (total + difference) / 2, (total - difference) / 2)
+    return (Op("u3", run[0].targets, angles),)

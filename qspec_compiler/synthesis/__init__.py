@@ -1,0 +1,1 @@
+"""Gate sequences for the operations that the passes lower."""
