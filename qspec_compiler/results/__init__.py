@@ -1,0 +1,1 @@
+"""From measured numbers to spectra, and to the files that a run leaves."""

@@ -1,0 +1,116 @@
+"""Tells when a delay's step is too long for the transitions that it samples."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from qspec_compiler.model import Model
+from qspec_compiler.problem import Problem
+from qspec_compiler.results.coherences import delay_sectors, frequency_delays
+from qspec_compiler.results.fourier import Reals, sampling_step
+
+# As a share of the strongest transition between the same numbers of excitons.
+_FAINTEST_TRANSITION = 1e-3
+# As a Huang-Rhys factor.
+_FAINTEST_SIDEBAND = 0.05
+# Above this many states the excitons are taken as independent, which needs no diagonalisation.
+_MOST_STATES = 300
+
+
+def aliasing_warning(problem: Problem) -> str | None:
+    """Names each delay whose band misses a bright transition, with a step that would do."""
+    experiment, units = problem.experiment, problem.presentation.units
+    frame = problem.presentation.rotating_frame
+    energy, time = ("", "") if units.energy == "natural" else (f" {units.energy}", f" {units.time}")
+    span = cache(lambda fewer, more: _span(problem.model, fewer, more))
+
+    faults, per_quantum, frame_suffices = [], [], []
+    for delay in frequency_delays(experiment.diagrams, experiment.shape):
+        name, times = experiment.axes[delay]
+        sectors = {tuple(sorted(delay_sectors(diagram)[delay])) for diagram in experiment.diagrams}
+        lines = [
+            (more - fewer, line)
+            for fewer, more in sorted(sectors)
+            if fewer < more <= problem.model.sites
+            for line in span(fewer, more)
+        ]
+        step = sampling_step(np.array(times))
+        per_quantum += [line / quanta for quanta, line in lines]
+        frame_suffices += [(quanta, line, step) for quanta, line in lines]
+        offset, line = max(((abs(line - q * frame), line) for q, line in lines), default=(0, 0))
+        if offset * step >= math.pi:
+            faults.append(
+                f"experiment.{name}: a step of {step / units.time_scale:.4g}{time} aliases the "
+                f"transition at {line / units.energy_scale:.5g}{energy}; use a step of "
+                f"{_round_down(math.pi / offset / units.time_scale):g}{time} or less"
+            )
+    if not faults:
+        return None
+    message = f"{problem.source}: " + ". ".join(faults)
+    centre = (min(per_quantum) + max(per_quantum)) / 2
+    if all(abs(line - quanta * centre) * step < math.pi for quanta, line, step in frame_suffices):
+        message += f". Or set experiment.rotating_frame = {centre / units.energy_scale:.5g}"
+    return f"{message}. The response is right as it is; only the spectrum is folded"
+
+
+def _round_down(number: float) -> float:
+    """To two digits, with room for the line's width."""
+    number *= 0.9
+    digit = 10.0 ** (math.floor(math.log10(number)) - 1)
+    return math.floor(number / digit) * digit
+
+
+def _span(model: Model, fewer: int, more: int) -> tuple[float, ...]:
+    """The lowest and highest bright transition between two numbers of excitons, if any."""
+    if more > 1 and math.comb(model.sites, min(more, model.sites // 2)) > _MOST_STATES:
+        return tuple((more - fewer) * line for line in _span(model, 0, 1))
+    lower, vectors = _eigenstates(model, fewer)
+    upper, strength = lower, np.eye(len(lower))
+    for excitons in range(fewer, more):
+        upper, upper_vectors = _eigenstates(model, excitons + 1)
+        dipoles = upper_vectors.T @ _raising(model, excitons) @ vectors
+        strength, vectors = (dipoles**2).sum(axis=0) @ strength, upper_vectors
+    lines = np.subtract.outer(upper, lower)[strength > _FAINTEST_TRANSITION * strength.max()]
+    if not lines.size:
+        return ()
+    sidebands = [0.0, *_sidebands(model)]
+    return float(lines.min()) + min(sidebands), float(lines.max()) + max(sidebands)
+
+
+def _sidebands(model: Model) -> list[float]:
+    """The frequencies of the modes that are sharp and strong enough to give a peak of their own."""
+    modes = [(float(m.frequency), float(m.width), float(m.coupling)) for m in model.modes]
+    return [
+        frequency
+        for frequency, width, coupling in modes
+        if abs(frequency) > width and (coupling / frequency) ** 2 > _FAINTEST_SIDEBAND
+    ]
+
+
+def _states(model: Model, excitons: int) -> dict[frozenset[int], int]:
+    occupied = combinations(range(model.sites), excitons)
+    return {frozenset(sites): index for index, sites in enumerate(occupied)}
+
+
+def _eigenstates(model: Model, excitons: int) -> tuple[Reals, Reals]:
+    states = _states(model, excitons)
+    hamiltonian = np.diag([float(sum(model.energies[site] for site in state)) for state in states])
+    for state, index in states.items():
+        for first, second, strength in model.couplings:
+            if (first in state) != (second in state):
+                hamiltonian[states[state ^ {first, second}], index] = strength
+    return np.linalg.eigh(hamiltonian)
+
+
+def _raising(model: Model, excitons: int) -> Reals:
+    """μ⁺ from this number of excitons, as a matrix for each component of the dipoles."""
+    lower, upper = _states(model, excitons), _states(model, excitons + 1)
+    matrices = np.zeros((len(model.dipoles[0]), len(upper), len(lower)))
+    for state, index in lower.items():
+        for site in set(range(model.sites)) - state:
+            matrices[:, upper[state | {site}], index] = model.dipoles[site]
+    return matrices

@@ -1,0 +1,69 @@
+"""Writes a result's files, all or none."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qspec_backends.files import staged_files
+from qspec_compiler.errors import SpecError
+from qspec_compiler.results import tables
+from qspec_compiler.results.archive import ARCHIVE, files_saved_with, write_archive
+from qspec_compiler.results.peaks import trace_peaks
+from qspec_compiler.results.populations import trace_populations
+from qspec_compiler.results.spectrum import Transform
+
+if TYPE_CHECKING:
+    from qspec_compiler.results.result import Result
+
+_FILES = (
+    "spectrum.csv",
+    "spectrum.png",
+    "peaks.csv",
+    "peaks.png",
+    "populations.csv",
+    "populations.png",
+)
+
+
+def write_output(result: Result, folder: Path) -> list[Path]:
+    """Of the other files in `folder`, removes only those that an earlier result says it wrote."""
+    earlier = files_saved_with(folder / ARCHIVE)
+    try:
+        with staged_files(folder) as staging:
+            if result.response is None:
+                _write_populations(result, staging)
+            else:
+                _write_spectrum(result, staging)
+            written = [name for name in _FILES if (staging / name).exists()]
+            write_archive(result, staging / ARCHIVE, written)
+        for name in earlier.intersection(_FILES).difference(written):
+            (folder / name).unlink(missing_ok=True)
+    except OSError as cause:
+        raise SpecError(
+            f"{folder}: cannot write there: {cause.strerror or cause}; give another folder"
+        ) from None
+    return [folder / name for name in (ARCHIVE, *written)]
+
+
+def _write_spectrum(result: Result, folder: Path) -> None:
+    from qspec_compiler.results.plots.spectra import plot_spectrum
+    from qspec_compiler.results.plots.traces import plot_peaks
+
+    transform = Transform(result)
+    spectrum = transform.spectrum()
+    traces = trace_peaks(transform, spectrum)
+    quanta = {delay: axis.quanta[-1] for delay, axis in transform.frequency_axes.items()}
+    tables.write_spectrum(spectrum, folder / "spectrum.csv")
+    plot_spectrum(spectrum, result._record.signal, quanta, traces, folder / "spectrum.png")
+    if traces is not None:
+        tables.write_peaks(traces, spectrum, folder / "peaks.csv")
+        plot_peaks(traces, spectrum, folder / "peaks.png")
+
+
+def _write_populations(result: Result, folder: Path) -> None:
+    from qspec_compiler.results.plots.traces import plot_populations
+
+    traces = trace_populations(result)
+    tables.write_populations(traces, folder / "populations.csv")
+    plot_populations(traces, folder / "populations.png")

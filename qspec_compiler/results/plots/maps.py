@@ -1,0 +1,113 @@
+"""Contour maps of a spectrum over two of its axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.contour import QuadContourSet
+
+from qspec_compiler.results.fourier import Reals
+from qspec_compiler.results.peaks import PeakTraces
+from qspec_compiler.results.plots.canvas import (
+    BOTTOM,
+    LEFT,
+    TOP,
+    add_axes,
+    axis_label,
+    saved_figure,
+)
+from qspec_compiler.results.plots.view import covering, signal_range, slices
+from qspec_compiler.results.spectrum import Spectrum
+
+_MOST_PANELS = 6
+# In inches.
+_PANEL, _LONE_PANEL, _GAP, _BAR, _BAR_LABELS = 2.5, 3.2, 0.2, 0.14, 0.75
+# No level lies at zero, where a contour would trace the noise.
+_LEVELS = np.linspace(-1.025, 1.025, 42)
+_LINES = np.linspace(-0.9, 0.9, 10)
+
+Limits = tuple[float, float]
+
+
+def plot_maps(
+    spectrum: Spectrum,
+    plotted: tuple[int, int],
+    title: str,
+    quanta: Mapping[int, int],
+    traces: PeakTraces | None,
+    path: Path,
+) -> None:
+    """A panel a slice, all on one colour scale. `plotted` is (horizontal, vertical)."""
+    panels = slices(spectrum, plotted, quanta, _MOST_PANELS)
+    x_name, y_name = (list(spectrum.axes)[axis] for axis in plotted)
+    x, y = spectrum.axes[x_name], spectrum.axes[y_name]
+    marks = [
+        (peak.position[x_name], peak.position[y_name])
+        for peak in (traces.peaks if traces and traces.axis != y_name else ())
+    ]
+    x_limits, y_limits = _limits(spectrum, plotted, quanta, marks)
+    across, up = covering(x, x_limits), covering(y, y_limits)
+
+    rows = 1 if len(panels) <= 3 else 2
+    columns = math.ceil(len(panels) / rows)
+    side = _LONE_PANEL if len(panels) == 1 else _PANEL
+    bar_left = LEFT + columns * (side + _GAP)
+    height = BOTTOM + rows * (side + TOP)
+    with saved_figure(path, bar_left + _BAR + _BAR_LABELS, height) as figure:
+        for number, panel in enumerate(panels):
+            row, column = divmod(number, columns)
+            left, bottom = LEFT + column * (side + _GAP), height - (row + 1) * (side + TOP)
+            axes = add_axes(figure, left, bottom, side, side)
+            filled = _draw_contours(axes, x[across], y[up], panel.values.real[across, up].T)
+            if plotted[1] in quanta:
+                slope = quanta[plotted[1]] / quanta[plotted[0]]
+                axes.plot(x_limits, slope * np.array(x_limits), "k:", linewidth=0.7)
+            _mark_peaks(axes, marks)
+            axes.set(xlim=x_limits, ylim=y_limits)
+            axes.set_title(panel.label, y=1.0, fontsize=10 if len(panel.label) < 30 else 7)
+            axes.locator_params(nbins=4 if abs(x_limits[1]) >= 1000 else 5)
+            is_lowest = number + columns >= len(panels)
+            axes.tick_params(labelleft=column == 0, labelbottom=is_lowest)
+            if is_lowest:
+                axes.set_xlabel(axis_label(x_name, spectrum.units[x_name]))
+            if column == 0:
+                axes.set_ylabel(axis_label(y_name, spectrum.units[y_name]))
+        bar = add_axes(figure, bar_left, BOTTOM, _BAR, height - BOTTOM - TOP)
+        figure.colorbar(filled, bar, ticks=[-1, -0.5, 0, 0.5, 1], label=f"{title} (normalised)")
+
+
+def _limits(
+    spectrum: Spectrum, plotted: tuple[int, int], quanta: Mapping[int, int], marks: list[Limits]
+) -> list[Limits]:
+    """Two frequency axes show the same transitions, as far as each reaches."""
+    points = [list(spectrum.axes.values())[axis] for axis in plotted]
+    if plotted[1] not in quanta:
+        return [signal_range(spectrum, plotted[0]), (points[1][0], points[1][-1])]
+    shown = [
+        frequency / quanta[axis]
+        for side, axis in enumerate(plotted)
+        for frequency in (*signal_range(spectrum, axis), *(mark[side] for mark in marks))
+    ]
+    return [
+        (max(reach[0], quanta[axis] * min(shown)), min(reach[-1], quanta[axis] * max(shown)))
+        for axis, reach in zip(plotted, points, strict=True)
+    ]
+
+
+def _draw_contours(axes: Axes, x: Reals, y: Reals, heights: Reals) -> QuadContourSet:
+    filled = axes.contourf(x, y, heights, levels=_LEVELS, cmap="RdBu_r")
+    lines = _LINES[(heights.min() < _LINES) & (heights.max() > _LINES)]
+    if lines.size:
+        styles = ["solid" if level > 0 else "dashed" for level in lines]
+        axes.contour(x, y, heights, levels=lines, colors="0.2", linewidths=0.4, linestyles=styles)
+    return filled
+
+
+def _mark_peaks(axes: Axes, marks: list[Limits]) -> None:
+    for number, mark in enumerate(marks, start=1):
+        disc = {"boxstyle": "circle,pad=0.15", "facecolor": "w", "linewidth": 0.4, "alpha": 0.85}
+        axes.text(*mark, str(number), size=6, ha="center", va="center", bbox=disc, clip_on=True)

@@ -1,0 +1,61 @@
+"""Curves against time: populations, and peaks along the waiting time."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qspec_compiler.results.peaks import PeakTraces
+from qspec_compiler.results.plots.canvas import (
+    axis_label,
+    draw_curve,
+    full_scale,
+    line_plot,
+    value_label,
+)
+from qspec_compiler.results.populations import PopulationTraces
+from qspec_compiler.results.spectrum import Spectrum
+
+# As many as there are colours.
+_MOST_LABELS = 10
+_LONGEST_LABEL = 24
+
+
+def plot_populations(traces: PopulationTraces, path: Path) -> None:
+    """Of many sites the most populated are named, and the rest are grey."""
+    sites = traces.sites
+    ranked = sorted(range(len(sites)), key=lambda site: -sites[site].values.max())
+    named = [sites[site] for site in sorted(ranked[:_MOST_LABELS])]
+    trap = [traces.trap] if traces.trap.values.any() else []
+    with line_plot(path, [_shortened(curve.label) for curve in (*named, *trap)]) as axes:
+        for curve in named:
+            draw_curve(axes, traces.times, curve.values, curve.stderr)
+        for curve in trap:
+            draw_curve(axes, traces.times, curve.values, curve.stderr, color="k", linestyle="--")
+        for site in ranked[_MOST_LABELS:]:
+            axes.plot(traces.times, sites[site].values, color="0.75", linewidth=0.7, zorder=1)
+        axes.set(xlabel=axis_label("Time", traces.unit), ylabel="Population")
+
+
+def plot_peaks(traces: PeakTraces, spectrum: Spectrum, path: Path) -> None:
+    """The peaks have the numbers and the scale that they have in the spectrum's plot."""
+    legend = [
+        f"{number}: "
+        + ", ".join(
+            value_label(name, value, spectrum.units[name])
+            for name, value in peak.position.items()
+            if len(spectrum.axes[name]) > 1
+        )
+        for number, peak in enumerate(traces.peaks, start=1)
+    ]
+    scale = full_scale(spectrum)
+    with line_plot(path, legend[:_MOST_LABELS]) as axes:
+        for peak in traces.peaks:
+            stderr = None if peak.stderr is None else peak.stderr / scale
+            draw_curve(axes, spectrum.axes[traces.axis], peak.values.real / scale, stderr)
+        axes.set_xlabel(axis_label(traces.axis, spectrum.units[traces.axis]))
+        axes.set_ylabel("Re S (normalised)")
+
+
+def _shortened(label: str) -> str:
+    label = " ".join(label.split())
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"

@@ -1,0 +1,52 @@
+"""Populations as they are shown: a labelled curve a site, against the user's unit of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from qspec_compiler.results.fourier import Reals
+
+if TYPE_CHECKING:
+    from qspec_compiler.results.result import Result
+
+
+class Curve(NamedTuple):
+    label: str
+    values: Reals
+    stderr: Reals | None
+
+
+@dataclass(frozen=True)
+class PopulationTraces:
+    """`unit` is empty for natural units."""
+
+    times: Reals
+    unit: str
+    sites: tuple[Curve, ...]
+    trap: Curve
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        return (*self.sites, self.trap)
+
+
+def trace_populations(result: Result) -> PopulationTraces:
+    assert result.populations is not None and result.trap is not None
+    presentation, stderr = result._record.presentation, result.stderr
+    units = presentation.units
+    sites = (
+        Curve(
+            # A bare number would read as data in a header row.
+            f"site {label}" if label.isdigit() else label,
+            result.populations[:, site],
+            None if stderr is None else stderr[:, site],
+        )
+        for site, label in enumerate(presentation.labels)
+    )
+    return PopulationTraces(
+        result.axes["times"] / units.time_scale,
+        "" if units.energy == "natural" else units.time,
+        tuple(sites),
+        Curve("trap", result.trap, result._part_stderr.get("trap")),
+    )

@@ -1,0 +1,120 @@
+"""The outcome of a run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_backends.estimates import Estimates
+from qspec_compiler.errors import SpecError
+from qspec_compiler.problem import Problem
+from qspec_compiler.results.archive import read_archive
+from qspec_compiler.results.output import write_output
+from qspec_compiler.results.record import Record
+from qspec_compiler.results.spectrum import Spectrum, Transform
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A response function, or populations, on the experiment's grid.
+
+    Attributes:
+        axes: The times of `t1`, `t2`, … or of `times`, in fs (as written, for natural units).
+        spec: The resolved spec.
+        dt: The circuits' time step, in the unit of `axes`.
+        response: The sum of the diagrams in the lab frame, with an axis a delay.
+        diagrams: Each diagram's part of `response`, by name.
+        populations: Time × site.
+        trap: The trap's population at each time; zeros without a trap.
+        stderr: The standard error of `response` or `populations`; `None` when exact.
+
+    `response` is `None` for populations; `populations` and `trap` are `None` for a response.
+    """
+
+    axes: Mapping[str, NDArray[np.float64]]
+    spec: Mapping[str, Any]
+    dt: float
+    response: NDArray[np.complex128] | None = None
+    diagrams: Mapping[str, NDArray[np.complex128]] = field(default_factory=dict)
+    populations: NDArray[np.float64] | None = None
+    trap: NDArray[np.float64] | None = None
+    stderr: NDArray[np.float64] | None = None
+    # Of each diagram, or of the trap.
+    _part_stderr: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    _record: Record
+
+    def spectrum(self) -> Spectrum:
+        """The response's Fourier transform, processed as the spec's `[spectrum]` table says."""
+        if self.response is None:
+            raise SpecError("populations have no spectrum; read `populations` and `trap` instead")
+        return Transform(self).spectrum()
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Writes `result.npz`, the tables and the plots in place of any earlier result there."""
+        return write_output(self, Path(folder))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Result:
+        """Opens a `result.npz`, or the folder that holds one."""
+        return cls(**read_archive(Path(path)))
+
+    def __repr__(self) -> str:
+        grid = ", ".join(f"{name}: {len(times)}" for name, times in self.axes.items())
+        kind = "exact" if self.stderr is None else "sampled"
+        return f"<Result: {self._record.signal} ({grid}), {kind}>"
+
+
+def build_result(
+    problem: Problem, estimates: Estimates, *, dt: float, engine: str, shots: int | None = None
+) -> Result:
+    """The estimates have one bit for a response; for populations, a bit a site, then the trap."""
+    experiment = problem.experiment
+    if experiment.is_response:
+        measured = _response_fields([diagram.name for diagram in experiment.diagrams], estimates)
+    else:
+        measured = _population_fields(problem.model.sites, estimates)
+    return Result(
+        axes={axis.name: np.array(axis.times, dtype=float) for axis in experiment.axes},
+        spec=problem.spec,
+        dt=float(dt),
+        _record=Record(
+            signal=experiment.signal,
+            diagrams=experiment.diagrams,
+            presentation=problem.presentation,
+            engine=engine,
+            shots=None if shots is None else int(shots),
+            ensemble=problem.disorder is not None and problem.disorder.members > 1,
+        ),
+        **measured,
+    )
+
+
+def _response_fields(names: list[str], estimates: Estimates) -> dict[str, Any]:
+    values = estimates.values[..., 0].astype(complex)
+    fields = {"response": values.sum(axis=0), "diagrams": dict(zip(names, values, strict=True))}
+    if estimates.variance is not None and estimates.variance_of_sum is not None:
+        fields["stderr"] = _stderr(estimates.variance_of_sum[..., 0])
+        fields["_part_stderr"] = dict(zip(names, _stderr(estimates.variance[..., 0]), strict=True))
+    return fields
+
+
+def _population_fields(sites: int, estimates: Estimates) -> dict[str, Any]:
+    # The sum over the bits after the sites' is the trap's bit, or zero if there is none.
+    values = estimates.values[0].real
+    fields = {"populations": values[:, :sites], "trap": values[:, sites:].sum(axis=1)}
+    if estimates.variance is not None:
+        stderr = _stderr(estimates.variance[0])
+        fields["stderr"] = stderr[:, :sites]
+        fields["_part_stderr"] = {"trap": stderr[:, sites:].sum(axis=1)}
+    return fields
+
+
+def _stderr(variance: NDArray[np.float64]) -> NDArray[np.float64]:
+    # Rounding can leave a variance of zero just below it.
+    return np.sqrt(np.maximum(variance, 0.0))

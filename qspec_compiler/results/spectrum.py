@@ -1,0 +1,150 @@
+"""Turns a response into a spectrum."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_compiler.results.coherences import coherence_orders, frequency_delays
+from qspec_compiler.results.fourier import Complexes, FrequencyAxis, Reals
+from qspec_compiler.results.tail import above_noise
+
+if TYPE_CHECKING:
+    from qspec_compiler.results.result import Result
+
+# Padding only interpolates, so it is lowered rather than let a spectrum grow beyond this.
+MOST_VALUES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The response over iᴹ, transformed along each coherence that has three points or more.
+
+    Attributes:
+        axes: An axis a delay, in the spec's units: `w1`, `w3`, … for transition energies, and
+            `t2`, … for the delays that are not transformed.
+        units: The unit of each axis; empty for natural units.
+        values: Complex. In the real part absorption, bleach and stimulated emission are
+            positive, and excited-state absorption is negative.
+        stderr: The shot noise of the real part. `None` when exact, and for a disorder ensemble.
+    """
+
+    axes: Mapping[str, NDArray[np.float64]]
+    units: Mapping[str, str]
+    values: NDArray[np.complex128]
+    stderr: NDArray[np.float64] | None = None
+
+    def __repr__(self) -> str:
+        grid = ", ".join(f"{name}: {len(points)}" for name, points in self.axes.items())
+        return f"<Spectrum ({grid})>"
+
+
+class _Part(NamedTuple):
+    """The sum of the diagrams that have the same coherence orders."""
+
+    orders: tuple[int, ...]
+    samples: Complexes
+    variance: Reals
+
+
+class Transform:
+    """A response that is ready to be transformed. `frequency_axes` is keyed by delay, from 0."""
+
+    def __init__(self, result: Result) -> None:
+        record = result._record
+        self.presentation = record.presentation
+        self._times = list(result.axes.values())
+        self._has_shot_noise = result.stderr is not None and not record.ensemble
+        shape = [len(times) for times in self._times]
+        delays = frequency_delays(record.diagrams, shape)
+        self._parts = list(_parts(result, delays))
+        padding = self.presentation.padding
+        while padding > 1 and math.prod(shape) * padding ** len(delays) > MOST_VALUES:
+            padding -= 1
+        self.frequency_axes = {
+            delay: FrequencyAxis(
+                self._times[delay],
+                [part.orders[delay] for part in self._parts],
+                self.presentation,
+                padding,
+            )
+            for delay in delays
+        }
+
+    def spectrum(self) -> Spectrum:
+        units = self.presentation.units
+        axes, axis_units = {}, {}
+        for delay, times in enumerate(self._times):
+            if delay in self.frequency_axes:
+                name, unit = f"w{delay + 1}", units.energy
+                axes[name] = self.frequency_axes[delay].frequencies / units.energy_scale
+            else:
+                name, unit = f"t{delay + 1}", units.time
+                axes[name] = times / units.time_scale
+            axis_units[name] = "" if units.energy == "natural" else unit
+
+        shape = [len(points) for points in axes.values()]
+        values, variance = np.zeros(shape, dtype=complex), np.zeros(shape)
+        for part in self._parts:
+            samples, region = part.samples, [slice(None)] * len(shape)
+            for delay, axis in self.frequency_axes.items():
+                order = part.orders[delay]
+                samples = axis.over_band(samples.swapaxes(delay, -1), order).swapaxes(delay, -1)
+                region[delay] = axis.band(order)
+            values[tuple(region)] += samples
+            variance[tuple(region)] += self._variance_of_real_part(part)
+        return Spectrum(axes, axis_units, values, self._stderr(variance))
+
+    def at(self, frequencies: Mapping[int, float]) -> tuple[Complexes, Reals | None]:
+        """Values and standard errors at one frequency a delay. Those axes keep a length of one.
+
+        Beyond its band a transform only repeats itself, so it counts as zero there.
+        """
+        shape = [1 if k in frequencies else len(times) for k, times in enumerate(self._times)]
+        values, variance = np.zeros(shape, dtype=complex), np.zeros(shape)
+        for part in self._parts:
+            samples = part.samples
+            for delay, axis in self.frequency_axes.items():
+                order, frequency = part.orders[delay], np.array([frequencies[delay]])
+                samples = axis.at(frequency, samples.swapaxes(delay, -1), order).swapaxes(delay, -1)
+                band = axis.frequencies[axis.band(order)]
+                if not band[0] <= frequency[0] <= band[-1]:
+                    break
+            else:
+                values += samples
+                variance += self._variance_of_real_part(part)
+        return values, self._stderr(variance)
+
+    def _variance_of_real_part(self, part: _Part) -> Reals:
+        """Each sample's noise is independent, and falls evenly on the real and imaginary parts."""
+        variance = part.variance / 2
+        for delay, axis in self.frequency_axes.items():
+            variance = np.expand_dims(np.moveaxis(variance, delay, -1) @ axis.weights**2, delay)
+        return variance
+
+    def _stderr(self, variance: Reals) -> Reals | None:
+        return np.sqrt(variance) if self._has_shot_noise else None
+
+
+def _parts(result: Result, delays: list[int]) -> Iterator[_Part]:
+    record = result._record
+    groups: dict[tuple[int, ...], list[str]] = {}
+    for diagram in record.diagrams:
+        groups.setdefault(coherence_orders(diagram), []).append(diagram.name)
+    for orders, names in groups.items():
+        samples = np.sum([result.diagrams[name] for name in names], axis=0) / 1j ** len(orders)
+        if result.stderr is None:
+            yield _Part(orders, samples, np.zeros(samples.shape))
+            continue
+        # The diagrams of an ensemble are correlated, which only the stored total accounts for.
+        errors = [result.stderr] if len(groups) == 1 else [result._part_stderr[n] for n in names]
+        variance = np.square(errors).sum(axis=0)
+        if record.presentation.cut_tail:
+            kept = above_noise(samples, variance, delays)
+            samples, variance = samples * kept, variance * kept
+        yield _Part(orders, samples, variance)
