@@ -10,6 +10,10 @@ class BackendError(QspecError):
     """A target, device or engine cannot do what was asked, or was given a file it cannot use."""
 
 
+class TooLargeError(BackendError):
+    """A simulation cannot fit this machine."""
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)

@@ -18,7 +18,7 @@ def site_layer(op: Op, ancilla: int, *, one_exciton: bool) -> list[Op]:
     if op.name == "energy":
         return [Op("rz", (site,), (-size,))]
     if op.name == "hop":
-        return [Op("sdg", (site,)), *givens(site, op.targets[1], [-size]), Op("s", (site,))]
+        return [Op("sdg", (site,)), *givens(site, op.targets[1], [size]), Op("s", (site,))]
     if op.name == "dephase":
         flip = angle_for((1 - exp(-size / 2)) / 2)
         collision = [Op("ry", (ancilla,), (flip,)), Op("cz", (ancilla, site))]

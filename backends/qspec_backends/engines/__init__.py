@@ -1,0 +1,1 @@
+"""Engines execute the compiled gates, exactly or with shots."""

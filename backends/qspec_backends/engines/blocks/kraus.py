@@ -1,0 +1,104 @@
+"""Reads a block's Kraus operators off its gates, by running them on a sparse state vector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_backends.engines.protocol import Numbers
+from qspec_ir.operations import RELEASES, gate_matrix
+from qspec_ir.program import Op
+
+# Bit strings: machine integers where they fit, and Python's own where they do not.
+Bits = NDArray[Any]
+
+_ROUNDING = 1e-15
+NEGLIGIBLE = 1e-12
+
+
+class Kraus(NamedTuple):
+    """Entry k is ⟨image[k]| K_outcome[k] |source[k]⟩, sorted by source.
+
+    An outcome has a bit for each reset: the value that it threw away.
+    """
+
+    source: Bits
+    outcome: Bits
+    image: Bits
+    amplitude: Numbers
+
+
+def bit_strings(values: Sequence[int], width: int) -> Bits:
+    return np.array(values, dtype=np.int64 if width < 63 else object)
+
+
+def localised(ops: Sequence[Op], wires: Sequence[int]) -> tuple[Op, ...]:
+    """The gates with `wires` renamed 0, 1, …, and their scratch wires after these."""
+    order = dict.fromkeys([*wires, *(wire for op in ops for wire in op.targets)])
+    place = {wire: bit for bit, wire in enumerate(order)}
+    return tuple(Op(op.name, tuple(place[w] for w in op.targets), op.args) for op in ops)
+
+
+@lru_cache(maxsize=1024)
+def read_kraus(
+    ops: tuple[Op, ...], width: int, kets: tuple[int, ...], bras: tuple[int, ...]
+) -> Kraus:
+    """The columns for these basis states of the first `width` wires.
+
+    An outcome that only kets or only bras reach adds nothing to the operator between them, and
+    is dropped at once: a dipole on N sites has up to 2^N of those.
+    """
+    inputs = sorted({*kets, *bras})
+    wires = max([width, *(wire + 1 for op in ops for wire in op.targets)])
+    resets = sum(op.name in RELEASES for op in ops)
+    # A key holds the wires' bits, then the outcome, then the number of the column.
+    shift = wires + resets
+    keys = bit_strings(
+        [state | column << shift for column, state in enumerate(inputs)],
+        shift + len(inputs).bit_length(),
+    )
+    amplitudes = np.ones(len(keys), dtype=np.complex128)
+    sides = [np.isin(bit_strings(inputs, width), bit_strings(s, width)) for s in (kets, bras)]
+    free = wires
+    for op in ops:
+        if op.name not in RELEASES:
+            keys, amplitudes = _apply(op, keys, amplitudes)
+            continue
+        found = keys >> op.targets[0] & 1
+        keys = keys ^ found << op.targets[0] | found << free
+        free += 1
+        if kets != bras:
+            outcomes, columns = keys >> wires & (1 << resets) - 1, (keys >> shift).astype(int)
+            shared = np.intersect1d(*(outcomes[side[columns]] for side in sides))
+            kept = np.isin(outcomes, shared)
+            keys, amplitudes = keys[kept], amplitudes[kept]
+    order = np.argsort(keys)
+    order = order[np.abs(amplitudes[order]) > NEGLIGIBLE]
+    keys = keys[order]
+    source = bit_strings(inputs, width)[(keys >> shift).astype(int)]
+    image = (keys & (1 << width) - 1).astype(source.dtype)
+    return Kraus(source, keys >> wires & (1 << resets) - 1, image, amplitudes[order])
+
+
+def _apply(op: Op, keys: Bits, amplitudes: Numbers) -> tuple[Bits, Numbers]:
+    if op.name == "cx":
+        return keys ^ (keys >> op.targets[0] & 1) << op.targets[1], amplitudes
+    matrix = gate_matrix(op.name, op.args)
+    value: Bits = keys >> op.targets[0] & 1
+    flips = [0, 1 << op.targets[0]]
+    for wire in op.targets[1:]:
+        value = 2 * value + (keys >> wire & 1)
+        flips = [flip | bit << wire for flip in flips for bit in (0, 1)]
+    value = value.astype(int)
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return keys, amplitudes * matrix.diagonal()[value]
+    bases, row = np.unique(keys & ~flips[-1], return_inverse=True)
+    table = np.zeros((len(bases), len(matrix)), dtype=np.complex128)
+    table[row, value] = amplitudes
+    table = table @ matrix.T
+    kept = np.abs(table) > _ROUNDING
+    return (bases[:, None] | np.array(flips, dtype=keys.dtype))[kept], table[kept]

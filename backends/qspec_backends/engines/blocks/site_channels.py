@@ -1,0 +1,145 @@
+"""What a block that leaves the modes alone does to each sector of ρ."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_backends.engines.blocks.basis import Basis, Sector, StateClass
+from qspec_backends.engines.blocks.kraus import NEGLIGIBLE, Kraus, localised, read_kraus
+from qspec_backends.engines.protocol import Numbers
+from qspec_ir.program import Op
+
+# A block on this few wires is read once, on all of its inputs.
+_FEW_WIRES = 4
+_LARGEST_DENSE = 64 * 64
+
+
+class Entries(NamedTuple):
+    """A sparse matrix."""
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    values: Numbers
+
+
+# Into each sector, a matrix between (ket, bra) pairs.
+Transfer = dict[Sector, Entries]
+
+
+class SiteChannel:
+    def __init__(self, basis: Basis, ops: Sequence[Op]) -> None:
+        self._basis = basis
+        self._wires = sorted({wire for op in ops for wire in op.targets if wire in basis.bit})
+        self._ops = localised(ops, self._wires)
+        self._transfers: dict[Sector, Transfer] = {}
+
+    @cached_property
+    def kind(self) -> Literal["diagonal", "unitary", "general"]:
+        """Only a general channel takes ρ out of its sector."""
+        if len(self._wires) > _FEW_WIRES:
+            return "general"
+        source, outcome, image, _ = self._whole
+        if np.array_equal(source, image):
+            return "diagonal"
+        basis, nothing = self._basis, self._basis.states(StateClass(0, 0)).repeat(len(source))
+        before, after = (basis.with_patterns(nothing, self._wires, p) for p in (source, image))
+        conserves = np.array_equal(basis.labels(before), basis.labels(after))
+        return "unitary" if conserves and not outcome.any() else "general"
+
+    def times(self, group: StateClass, matrix: Numbers) -> Numbers:
+        """A unitary channel's matrix on a class, times `matrix`."""
+        rows, columns, values = self._operators(self._whole, group)[0][group]
+        order = np.argsort(rows, kind="stable")
+        starts = np.searchsorted(rows[order], np.arange(len(matrix)))
+        product: Numbers = np.add.reduceat(values[order, None] * matrix[columns[order]], starts)
+        return product
+
+    def transfer(self, sector: Sector) -> Transfer:
+        if sector not in self._transfers:
+            kraus = self._whole if len(self._wires) <= _FEW_WIRES else self._between(sector)
+            kets, bras = (self._operators(kraus, group) for group in sector)
+            parts: defaultdict[Sector, list[Entries]] = defaultdict(list)
+            for outcome in sorted(kets.keys() & bras.keys()):
+                for ket, left in kets[outcome].items():
+                    for bra, right in bras[outcome].items():
+                        shape = self._basis.count(bra), self._basis.count(sector[1])
+                        parts[ket, bra].append(_both_sides(left, right, shape))
+            self._transfers[sector] = added_up(parts, NEGLIGIBLE**2)
+        return self._transfers[sector]
+
+    @cached_property
+    def _whole(self) -> Kraus:
+        inputs = tuple(range(2 ** len(self._wires)))
+        return read_kraus(self._ops, len(self._wires), inputs, inputs)
+
+    def _between(self, sector: Sector) -> Kraus:
+        patterns = (self._basis.patterns(self._basis.states(g), self._wires) for g in sector)
+        kets, bras = (tuple(np.unique(side).tolist()) for side in patterns)
+        return read_kraus(self._ops, len(self._wires), kets, bras)
+
+    def _operators(self, kraus: Kraus, group: StateClass) -> dict[int, dict[StateClass, Entries]]:
+        """Each outcome's Kraus operator, from this class into each other."""
+        basis, states = self._basis, self._basis.states(group)
+        patterns = basis.patterns(states, self._wires)
+        first = np.searchsorted(kraus.source, patterns, side="left")
+        counts = np.searchsorted(kraus.source, patterns, side="right") - first
+        columns = np.repeat(np.arange(len(states)), counts)
+        entry = np.arange(len(columns)) + np.repeat(first - counts.cumsum() + counts, counts)
+        images = basis.with_patterns(states[columns], self._wires, kraus.image[entry])
+        labels, outcomes = basis.labels(images), kraus.outcome[entry]
+        operators: defaultdict[int, dict[StateClass, Entries]] = defaultdict(dict)
+        for outcome, label in sorted(set(zip(outcomes.tolist(), labels.tolist(), strict=True))):
+            chosen, target = (outcomes == outcome) & (labels == label), basis.labelled(label)
+            rows = np.searchsorted(basis.states(target), images[chosen])
+            amplitudes = kraus.amplitude[entry[chosen]]
+            operators[outcome][target] = Entries(rows, columns[chosen], amplitudes)
+        return operators
+
+
+def _both_sides(ket: Entries, bra: Entries, bra_shape: tuple[int, int]) -> Entries:
+    return Entries(
+        np.add.outer(ket.rows * bra_shape[0], bra.rows).ravel(),
+        np.add.outer(ket.columns * bra_shape[1], bra.columns).ravel(),
+        np.multiply.outer(ket.values, bra.values.conj()).ravel(),
+    )
+
+
+def added_up(parts: Mapping[Sector, Iterable[Entries]], negligible: float) -> Transfer:
+    """Sums each sector's parts, and forgets the sectors in which they cancel."""
+    transfer = {}
+    for sector, entries in parts.items():
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        width = columns.max() + 1
+        places, which = np.unique(rows * width + columns, return_inverse=True)
+        sums = np.bincount(which, values.real) + 1j * np.bincount(which, values.imag)
+        if (kept := np.abs(sums) > negligible).any():
+            transfer[sector] = Entries(places[kept] // width, places[kept] % width, sums[kept])
+    return transfer
+
+
+def pair_matrix(
+    basis: Basis, transfers: Mapping[Sector, Transfer], targets: Sequence[Sector]
+) -> Any:
+    """From the pairs of the sectors in `transfers` to those of `targets`; sparse if it is large."""
+    row_starts = np.cumsum([0, *map(basis.pairs, targets)])
+    column_starts = np.cumsum([0, *map(basis.pairs, transfers)])
+    parts = [Entries(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0, np.complex128))]
+    for transfer, left in zip(transfers.values(), column_starts, strict=False):
+        for target, top in zip(targets, row_starts, strict=False):
+            if found := transfer.get(target):
+                parts.append(Entries(found.rows + top, found.columns + left, found.values))
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    shape = int(row_starts[-1]), int(column_starts[-1])
+    if shape[0] * shape[1] <= _LARGEST_DENSE:
+        matrix = np.zeros(shape, dtype=np.complex128)
+        matrix[rows, columns] = values
+        return matrix
+    from scipy.sparse import csr_array
+
+    return csr_array((values, (rows, columns)), shape=shape)

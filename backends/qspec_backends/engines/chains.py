@@ -1,0 +1,53 @@
+"""Sums the pathways that differ in one gate as they go, so that no engine walks N⁴ of them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from qspec_ir.circuits import paths
+from qspec_ir.program import Choice, Pathways, Program, Repeat
+
+
+class Mix(NamedTuple):
+    """The linear map Σ factor × block."""
+
+    blocks: tuple[str, ...]
+    factors: tuple[complex, ...]
+
+
+Link = Mix | Repeat
+
+
+class Chain(NamedTuple):
+    """Adds `weight` times its observables to the output `slot`."""
+
+    slot: int
+    weight: complex
+    links: tuple[Link, ...]
+
+
+def summed_chains(program: Program) -> list[Chain]:
+    """A slot for each diagram."""
+    chains = []
+    for family in program.pathways:
+        slot = program.diagrams.index(family.diagram)
+        for term, weight in enumerate(family.weights):
+            links = tuple(_mix(s, term) if isinstance(s, Choice) else s for s in family.stages)
+            if weight and all(link.blocks for link in links):
+                chains.append(Chain(slot, weight, links))
+    return chains
+
+
+def circuit_chains(program: Program) -> list[Chain]:
+    """A slot for each path, which holds its circuits' own expectation values."""
+    return [Chain(slot, 1, _links(p.pathways, p.blocks)) for slot, p in enumerate(paths(program))]
+
+
+def _mix(choice: Choice, term: int) -> Mix:
+    options = [option for option in choice.options if option.factors[term]]
+    return Mix(tuple(o.block for o in options), tuple(o.factors[term] for o in options))
+
+
+def _links(family: Pathways, blocks: tuple[str, ...]) -> tuple[Link, ...]:
+    chosen = iter(blocks)
+    return tuple(Mix((next(chosen),), (1,)) if isinstance(s, Choice) else s for s in family.stages)

@@ -1,0 +1,84 @@
+"""Keeps the finished tasks of a long run on disk, so that it can be resumed."""
+
+from __future__ import annotations
+
+import os
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from qspec_backends.engines.job import Assignment
+from qspec_backends.engines.protocol import Numbers
+from qspec_backends.errors import BackendError
+
+FORMAT = 1
+FILE_NAME = "checkpoint.npz"
+SECONDS_BETWEEN_SAVES = 5.0
+
+# Saving never takes more than about this share of the run.
+_SAVING_SHARE = 0.05
+
+
+class Checkpoint:
+    """`fingerprint` stands for all that decides the result, apart from the seed."""
+
+    def __init__(self, folder: Path, fingerprint: str) -> None:
+        self.path, self._fingerprint = folder / FILE_NAME, fingerprint
+        self.seed: int | None = None
+        self.results: dict[Assignment, Numbers] = {}
+        self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
+
+    def load(self) -> None:
+        restart = f"delete {self.path} to start again"
+        try:
+            with np.load(self.path, allow_pickle=False) as stored:
+                if (version := int(stored["format"])) != FORMAT:
+                    raise BackendError(f"{self.path}: format {version} needs a newer qspec")
+                if str(stored["fingerprint"]) != self._fingerprint:
+                    raise BackendError(
+                        f"{self.path}: the spec, the engine or the shots changed since this "
+                        f"checkpoint; restore them, or {restart}"
+                    )
+                self.seed = int(str(stored["seed"])) if str(stored["seed"]) else None
+                parts = np.split(stored["numbers"], np.cumsum(stored["lengths"])[:-1])
+                for (member, *task), numbers in zip(stored["tasks"].tolist(), parts, strict=True):
+                    self.results[Assignment(member, tuple(task))] = numbers
+        except BackendError:
+            raise
+        except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+            raise BackendError(f"{self.path}: the checkpoint is damaged; {restart}") from None
+
+    def add(self, assignment: Assignment, numbers: Numbers) -> None:
+        self.results[assignment] = numbers
+        if (start := time.monotonic()) >= self._due:
+            self.save()
+            now = time.monotonic()
+            self._due = now + max(SECONDS_BETWEEN_SAVES, (now - start) / _SAVING_SHARE)
+
+    def save(self) -> None:
+        if not self.results:
+            return
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self._partial.open("wb") as file:
+            np.savez(
+                file,
+                format=FORMAT,
+                fingerprint=self._fingerprint,
+                seed="" if self.seed is None else str(self.seed),
+                tasks=[(member, *task) for member, task in self.results],
+                lengths=[len(numbers) for numbers in self.results.values()],
+                numbers=np.concatenate(list(self.results.values())),
+            )
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(self._partial, self.path)
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)
+        self._partial.unlink(missing_ok=True)
+
+    @property
+    def _partial(self) -> Path:
+        return self.path.with_name(f".{FILE_NAME}.part")

@@ -1,0 +1,59 @@
+"""What this process may use of the machine, and threads for the kernels."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def usable_memory() -> int:
+    import psutil
+
+    usable = int(psutil.virtual_memory().available)
+    # A container sees its host's memory, but is killed at its own limit.
+    with suppress(OSError, ValueError):
+        usable = min(usable, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return usable
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """The kernels' products are too small for BLAS's own threads; `for_each` shares them out."""
+    limit: AbstractContextManager[Any] = _blas().limit(limits=1, user_api="blas")
+    return limit
+
+
+def for_each(work: Callable[[Item], None], items: Sequence[Item], threads: int) -> None:
+    """NumPy releases the interpreter's lock inside a product, so threads do run at once."""
+    pending = iter(items)
+
+    def drain() -> None:
+        for item in pending:
+            work(item)
+
+    others = [_pool().submit(drain) for _ in range(min(threads, len(items)) - 1)]
+    drain()
+    for other in others:
+        other.result()
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(usable_cores())

@@ -1,0 +1,55 @@
+"""What an engine is. It cuts a run into tasks whose results do not depend on who runs them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_backends.estimates import Estimates
+from qspec_ir.program import Program
+
+Numbers = NDArray[np.complex128]
+Task = tuple[int, ...]
+
+# Called with each share of a task, or of a whole run, that gets done.
+Advance = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`shots` is the mean over the circuits of a grid point."""
+
+    shots: int
+    seed: tuple[int, ...]
+
+    def generator(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+class Work(Protocol):
+    """The run of one program."""
+
+    @property
+    def memory(self) -> float:
+        """The most bytes that a process needs for a task."""
+
+    @property
+    def wants_processes(self) -> bool:
+        """Whether a task uses one core only, and the run is long enough to start more."""
+
+    def tasks(self) -> Sequence[Task]: ...
+
+    def run(self, task: Task, advance: Advance) -> Numbers:
+        """The task's result, as a flat array."""
+
+    def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates: ...
+
+
+class Engine(Protocol):
+    """Plans the work, and allocates nothing large until a task runs."""
+
+    def __call__(self, program: Program, sampling: Sampling | None, threads: int) -> Work: ...

@@ -1,0 +1,66 @@
+"""Google's qsim: exact on a doubled register, or by trajectories. It has single precision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import cirq
+import numpy as np
+import qsimcirq
+from numpy.typing import NDArray
+
+from qspec_backends.engines.doubled import DoubledSimulator, Gate
+from qspec_backends.engines.grid_work import GridWork
+from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Work
+from qspec_backends.engines.trajectories import TrajectoryWork
+from qspec_backends.targets.cirq_target import to_cirq
+from qspec_ir.program import Program, Run
+
+_QUBITS_WORTH_THREADS = 18
+
+
+def _options(qubits: int, threads: int) -> qsimcirq.QSimOptions:
+    is_large = qubits >= _QUBITS_WORTH_THREADS
+    return qsimcirq.QSimOptions(
+        max_fused_gate_size=4 if is_large else 2,
+        cpu_threads=threads if is_large else 1,
+        denormals_are_zeros=True,
+    )
+
+
+def _prepare(gates: Sequence[Gate], qubits: int, threads: int) -> Callable[[Numbers], Numbers]:
+    line = cirq.LineQubit.range(qubits)
+    moments: dict[int, cirq.Moment] = {}
+    for gate in gates:
+        if id(gate) not in moments:
+            matrix = cirq.MatrixGate(gate.matrix, unitary_check=False)
+            moments[id(gate)] = cirq.Moment(matrix.on(*(line[k] for k in gate.targets)))
+    circuit = cirq.Circuit.from_moments(*(moments[id(gate)] for gate in gates))
+    simulator = qsimcirq.QSimSimulator(_options(qubits, threads), circuit_memoization_size=1)
+
+    def apply(vector: Numbers) -> Numbers:
+        # Unlike `simulate`, this leaves the norm alone; that of ρ as a vector is not 1.
+        _, result, _ = simulator.simulate_into_1d_array(
+            circuit, qubit_order=line[::-1], initial_state=vector.astype(np.complex64)
+        )
+        return np.asarray(result, dtype=np.complex128)
+
+    return apply
+
+
+def _sample(
+    program: Program, runs: tuple[Run, ...], shots: int, seed: int, threads: int
+) -> NDArray[np.int64]:
+    simulator = qsimcirq.QSimSimulator(_options(len(program.wires), threads), seed=seed)
+    bits = simulator.run(to_cirq(program, runs), repetitions=shots).measurements["c"]
+    return np.asarray(bits.sum(axis=0), dtype=np.int64)
+
+
+def _plan(program: Program, sampling: Sampling | None, threads: int) -> Work:
+    if sampling:
+        return TrajectoryWork(program, sampling, partial(_sample, threads=threads))
+    return GridWork(program, DoubledSimulator(program, partial(_prepare, threads=threads)), None)
+
+
+ENGINE: Engine = _plan

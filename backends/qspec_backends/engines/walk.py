@@ -1,0 +1,199 @@
+"""One walk over the grid, for every exact engine.
+
+States go forwards through all delays but the last, sharing their prefixes. The observables go
+backwards through the last delay, once. Each grid point is then an inner product.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_backends.engines.chains import Chain, Link, Mix
+from qspec_backends.engines.protocol import Advance, Numbers
+from qspec_ir.program import Program, Repeat, Run
+
+Space = TypeVar("Space", bound=Hashable)
+Rows = NDArray[np.intp]
+
+# States are batched up to about the size of a cache.
+_BATCH_ELEMENTS = 2**18
+_STATES_IN_FLIGHT = 5
+
+
+class Simulator(Protocol[Space]):
+    """Acts on batches of vectorised density matrices, one a row. `backward` means transposed."""
+
+    def spaces(self, links: tuple[Link, ...]) -> Sequence[Space] | None:
+        """Where the state lives before each link and after the last; `None` if it vanishes."""
+
+    def size(self, space: Space) -> int: ...
+
+    def start(self, space: Space) -> Numbers: ...
+
+    def observables(self, space: Space) -> Numbers: ...
+
+    def mix(
+        self, mix: Mix, before: Space, after: Space, states: Numbers, backward: bool
+    ) -> Numbers: ...
+
+    def advance(self, run: Run, space: Space, states: Numbers, backward: bool) -> Numbers: ...
+
+
+class _Node(NamedTuple, Generic[Space]):
+    link: Link
+    before: Space
+    after: Space
+
+
+Route = tuple[_Node[Space], ...]
+
+
+class Walk(Generic[Space]):
+    def __init__(
+        self, program: Program, simulator: Simulator[Space], chains: Sequence[Chain], slots: int
+    ) -> None:
+        self._program, self._simulator, self._slots = program, simulator, slots
+        self._bits = len(program.measurement.wires)
+        self._forward_axes = max(len(program.delays) - 1, 1)
+        self._columns = math.prod(program.shape[self._forward_axes :]) * self._bits
+        self._endings: defaultdict[Route[Space], list[tuple[Chain, int]]] = defaultdict(list)
+        self._suffixes: dict[Route[Space], int] = {}
+        for chain in chains:
+            if spaces := simulator.spaces(chain.links):
+                route = tuple(map(_Node, chain.links, spaces, spaces[1:]))
+                repeats = [k for k, link in enumerate(chain.links) if isinstance(link, Repeat)]
+                cut = repeats[self._forward_axes - 1] + 1
+                # The cut's own space closes the backward route, which may have no other node.
+                suffix = (*route[: cut - 1 : -1], route[cut - 1]._replace(link=Mix((), ())))
+                number = self._suffixes.setdefault(suffix, len(self._suffixes))
+                self._endings[route[:cut]].append((chain, number))
+
+    @property
+    def memory(self) -> float:
+        size = self._simulator.size
+        nodes = [node for route in (*self._endings, *self._suffixes) for node in route]
+        largest = max((size(node.after) for node in nodes), default=0)
+        kept = sum(size(route[-1].after) for route in self._suffixes) * self._columns
+        output = self._slots * math.prod(self._program.shape) * self._bits
+        return 16.0 * (_STATES_IN_FLIGHT * max(largest, _BATCH_ELEMENTS) + kept + output)
+
+    @property
+    def row_cost(self) -> int:
+        """Elements times steps, for each point of the first delay, in the delays after it."""
+        cost = 0
+        for route in self._endings:
+            rows = 1
+            for node in [node for node in route if isinstance(node.link, Repeat)][1:]:
+                assert isinstance(node.link, Repeat)
+                steps = self._program.delay(node.link.delay).steps
+                cost += rows * (max(steps) + len(steps)) * self._simulator.size(node.after)
+                rows *= len(steps)
+        return cost
+
+    def values(self, first_points: range, advance: Advance) -> Numbers:
+        """Shape (slot, point of the first delay, *other delays, bit)."""
+        shape = (len(first_points), *self._program.shape[1:])
+        count = math.prod(shape[: self._forward_axes])
+        values = np.zeros((self._slots, count, self._columns), dtype=np.complex128)
+        if self._endings:
+            covectors, routes = self._covectors, list(self._endings)
+            start = self._simulator.start(routes[0][0].before)
+            found = self._spread(routes, 0, np.zeros(1, np.intp), start, first_points)
+            for route, rows, states in found:
+                for chain, suffix in self._endings[route]:
+                    values[chain.slot, rows] += chain.weight * (states @ covectors[suffix].T)
+                advance(len(rows) / count / len(routes))
+        return values.reshape(self._slots, *shape, self._bits)
+
+    @cached_property
+    def _covectors(self) -> list[Numbers]:
+        """For each suffix, a row for each point of the last delay and each bit."""
+        size, points = self._simulator.size, self._columns // self._bits
+        covectors = [
+            np.empty((self._columns, size(route[-1].after)), dtype=np.complex128)
+            for route in self._suffixes
+        ]
+        by_end: defaultdict[Space, list[Route[Space]]] = defaultdict(list)
+        for route in self._suffixes:
+            by_end[route[0].after].append(route)
+        for space, routes in by_end.items():
+            observables = self._simulator.observables(space)
+            for route, rows, states in self._spread(routes, 0, np.arange(self._bits), observables):
+                bit, point = np.divmod(rows, points)
+                covectors[self._suffixes[route]][point * self._bits + bit] = states
+        return covectors
+
+    def _spread(
+        self,
+        routes: Sequence[Route[Space]],
+        depth: int,
+        rows: Rows,
+        states: Numbers,
+        first_points: range | None = None,
+    ) -> Iterator[tuple[Route[Space], Rows, Numbers]]:
+        """Takes the states along every route: forwards if given `first_points`, else backwards."""
+        backward = first_points is None
+        branches: defaultdict[_Node[Space], list[Route[Space]]] = defaultdict(list)
+        for route in routes:
+            if depth == len(route) - backward:
+                yield route, rows, states
+            else:
+                branches[route[depth]].append(route)
+        for (link, before, after), branch in branches.items():
+            batches: Iterable[tuple[Rows, Numbers]]
+            if isinstance(link, Mix):
+                batches = [(rows, self._simulator.mix(link, before, after, states, backward))]
+            else:
+                axis = self._program.delay(link.delay)
+                chosen = first_points if axis is self._program.delays[0] else None
+                points = chosen or range(len(axis.times))
+                swept = self._sweep(link, after, points, states, backward)
+                batches = _batched((rows * len(points) + p - points[0], s) for p, s in swept)
+            for batch in batches:
+                yield from self._spread(branch, depth + 1, *batch, first_points)
+
+    def _sweep(
+        self, repeat: Repeat, space: Space, points: range, states: Numbers, backward: bool
+    ) -> Iterator[tuple[int, Numbers]]:
+        """Points whose circuits start alike (or, backwards, end alike) continue one another."""
+        delay = self._program.delay(repeat.delay)
+
+        def advance(states: Numbers, blocks: tuple[str, ...], times: int = 1) -> Numbers:
+            if not (blocks and times):
+                return states
+            return self._simulator.advance(Run(blocks, times), space, states, backward)
+
+        lines = defaultdict(list)
+        for point in points:
+            head, cycles, tail = repeat.split(delay.steps[point])
+            tail += tuple(filter(None, [delay.remainders[point]]))
+            shared, own = (tail, head) if backward else (head, tail)
+            lines[shared].append((cycles, point, own))
+        for shared, stops in lines.items():
+            current, done = advance(states, shared), 0
+            for cycles, point, own in sorted(stops):
+                current, done = advance(current, repeat.cycle, cycles - done), cycles
+                yield point, advance(current, own)
+
+
+def _batched(parts: Iterable[tuple[Rows, Numbers]]) -> Iterator[tuple[Rows, Numbers]]:
+    held: list[tuple[Rows, Numbers]] = []
+
+    def joined() -> tuple[Rows, Numbers]:
+        rows, states = zip(*held, strict=True)
+        held.clear()
+        return np.concatenate(rows), np.concatenate(states) if len(states) > 1 else states[0]
+
+    for part in parts:
+        held.append(part)
+        if (len(held) + 1) * part[1].size > _BATCH_ELEMENTS:
+            yield joined()
+    if held:
+        yield joined()

@@ -1,0 +1,59 @@
+"""Does tasks on local processes or on a Dask cluster, and yields their results as they come."""
+
+from __future__ import annotations
+
+import multiprocessing
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+
+from qspec_backends.engines.cores import usable_cores
+from qspec_backends.engines.job import Assignment, Member, run_remotely
+from qspec_backends.engines.protocol import Numbers
+from qspec_backends.errors import BackendError, import_extra
+
+Results = Iterator[tuple[Assignment, Numbers]]
+
+_CONNECT_SECONDS = 10
+
+
+def on_processes(members: Sequence[Member], pending: Sequence[Assignment], jobs: int) -> Results:
+    threads = max(usable_cores() // jobs, 1)
+    # Forking a process that has threads can deadlock the child.
+    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
+    try:
+        futures = {
+            pool.submit(run_remotely, members[a.member], a.task, threads): a for a in pending
+        }
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    except BrokenExecutor:
+        raise BackendError(
+            "a worker process died. If memory ran out, use fewer --jobs and --resume; "
+            'in a script, start the run under `if __name__ == "__main__":`'
+        ) from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def on_cluster(members: Sequence[Member], pending: Sequence[Assignment], address: str) -> Results:
+    distributed = import_extra("distributed", "dask")
+    from dask import delayed
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as cause:
+        raise BackendError(
+            f"no Dask scheduler answers at {address} ({cause}); start one with `dask scheduler`"
+        ) from None
+    with client:
+        # A member is a node of the graph, not scattered data, so that it outlives any worker.
+        nodes = [delayed(member, name=member.identity, traverse=False) for member in members]
+        calls = [delayed(run_remotely)(nodes[a.member], a.task, 1) for a in pending]
+        futures = dict(zip(client.compute(calls), pending, strict=True))
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield futures.pop(future), future.result()
+            except distributed.KilledWorker:
+                raise BackendError(
+                    "a task kept killing its Dask workers; give them more memory, then --resume"
+                ) from None
