@@ -50,7 +50,7 @@ class FrequencyAxis:
         # All bands lie on one lattice, which has a point at the centre of the lowest.
         band = np.arange(self._length) - self._length // 2
         bands = {q: band + round((q - self.quanta[0]) * frame / spacing) for q in self.quanta}
-        lattice = np.array(sorted({point for band in bands.values() for point in band.tolist()}))
+        lattice = np.unique(list(bands.values()))
         self.frequencies: Reals = self.quanta[0] * frame + spacing * lattice
         self._starts = {q: int(np.searchsorted(lattice, band[0])) for q, band in bands.items()}
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.results.fourier import Complexes, Reals
-from qspec_compiler.results.spectrum import Spectrum, Transform
+from qspec_compiler.results.spectrum import Spectrum, Transform, stands_out
 
 _MOST_PEAKS = 4
 # As a share of the strongest.
@@ -48,16 +48,10 @@ def trace_peaks(transform: Transform, spectrum: Spectrum) -> PeakTraces | None:
     if waiting is None or shape[waiting] == 1 or not transform.frequency_axes:
         return None
     trace = tuple(slice(None) if delay == waiting else 0 for delay in range(len(shape)))
-    held = tuple(
-        slice(1) if k in delays and k != waiting else slice(None) for k in range(len(shape))
-    )
-
+    axes = transform.frequency_axes
     strongest = [
-        {
-            delay: float(axis.frequencies[index[delay]])
-            for delay, axis in transform.frequency_axes.items()
-        }
-        for index in _strongest(spectrum.values[held], waiting, len(transform.frequency_axes) > 1)
+        {delay: float(axis.frequencies[index[delay]]) for delay, axis in axes.items()}
+        for index in _strongest(spectrum, list(axes), waiting)
     ]
     scale = transform.presentation.units.energy_scale
     peaks = []
@@ -93,13 +87,17 @@ def _requested(transform: Transform, strongest: dict[int, float]) -> Iterator[di
         yield frequencies
 
 
-def _strongest(values: Complexes, waiting: int, is_map: bool) -> list[tuple[int, ...]]:
+def _strongest(spectrum: Spectrum, frequency_axes: list[int], waiting: int) -> list[list[int]]:
     """Local maxima of the largest |real part| along the waiting time. There is at least one."""
-    when = abs(values.real).argmax(axis=waiting, keepdims=True)
-    highest = np.take_along_axis(values, when, axis=waiting)
+    held = tuple(
+        slice(None if axis in (*frequency_axes, waiting) else 1)
+        for axis in range(spectrum.values.ndim)
+    )
+    when = abs(spectrum.values[held].real).argmax(axis=waiting, keepdims=True)
+    highest = np.take_along_axis(spectrum.values[held], when, axis=waiting)
     height = abs(highest.real)
-    is_peak = height > _WEAKEST_PEAK * height.max()
-    if is_map:
+    is_peak = stands_out(spectrum, _WEAKEST_PEAK)[held].any(axis=waiting, keepdims=True)
+    if len(frequency_axes) > 1:
         is_peak &= height >= _LEAST_REAL_SHARE * abs(highest)
     is_peak.flat[height.argmax()] = True
     bordered = np.pad(height, [(1, 1) if length > 1 else (0, 0) for length in height.shape])
@@ -107,4 +105,4 @@ def _strongest(values: Complexes, waiting: int, is_map: bool) -> list[tuple[int,
         window = tuple(slice(s, s + n) for s, n in zip(shifts, height.shape, strict=True))
         is_peak &= height >= bordered[window]
     order = np.argsort(-height[is_peak], kind="stable")[:_MOST_PEAKS]
-    return [tuple(index) for index in np.argwhere(is_peak)[order].tolist()]
+    return list(np.argwhere(is_peak)[order].tolist())

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from qspec_compiler.results.result import Result
 
 # Padding only interpolates, so it is lowered rather than let a spectrum grow beyond this.
-MOST_VALUES = 2**20
+_MOST_VALUES = 2**20
+# In standard errors.
+_SURE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,14 @@ class Spectrum:
         return f"<Spectrum ({grid})>"
 
 
+def stands_out(spectrum: Spectrum, share: float) -> NDArray[np.bool_]:
+    """Where the real part is surely above this share of its largest magnitude."""
+    height = abs(spectrum.values.real)
+    noise = 0.0 if spectrum.stderr is None else _SURE * spectrum.stderr
+    above: NDArray[np.bool_] = height > share * height.max() + noise
+    return above
+
+
 class _Part(NamedTuple):
     """The sum of the diagrams that have the same coherence orders."""
 
@@ -63,9 +73,8 @@ class Transform:
         shape = [len(times) for times in self._times]
         delays = frequency_delays(record.diagrams, shape)
         self._parts = list(_parts(result, delays))
-        padding = self.presentation.padding
-        while padding > 1 and math.prod(shape) * padding ** len(delays) > MOST_VALUES:
-            padding -= 1
+        room = (_MOST_VALUES / math.prod(shape)) ** (1 / max(len(delays), 1))
+        padding = max(1, min(self.presentation.padding, int(room)))
         self.frequency_axes = {
             delay: FrequencyAxis(
                 self._times[delay],

@@ -15,38 +15,42 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from qspec_compiler.results.fourier import Reals
 from qspec_compiler.results.spectrum import Spectrum
 
 # In inches.
 LEFT, BOTTOM, TOP, RIGHT = 0.8, 0.55, 0.35, 0.25
+_LINE_PLOT = (4.2, 2.8)
+_LEGEND_KEY = 0.4
 
+_LEGEND_FONT = FontProperties(["DejaVu Sans"], size=8)
 _STYLE: dict[Any, Any] = {
-    "font.family": "DejaVu Sans",
     "font.size": 9,
-    "text.usetex": False,
     "text.parse_math": False,
     "axes.titlesize": 10,
-    "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
-    "legend.fontsize": 8,
+    "legend.fontsize": _LEGEND_FONT.get_size(),
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
 }
 _DPI = 200
-_LINE_PLOT = (4.2, 2.8)
 _MOST_MARKERS = 30
 _SUBSCRIPTS = str.maketrans("0123456789w", "₀₁₂₃₄₅₆₇₈₉ω")
 
 
 @contextmanager
 def saved_figure(path: Path, width: float, height: float) -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(width, height), dpi=_DPI, layout="none")
+    with matplotlib.rc_context():
+        # The margins fit this style, whatever the caller's own may be.
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        figure = Figure(figsize=(width, height), dpi=_DPI)
         yield figure
-        FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 3})
+        FigureCanvasAgg(figure).print_figure(path, pil_kwargs={"compress_level": 3})
 
 
 def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
@@ -62,7 +66,7 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
 def line_plot(path: Path, legend: list[str], title: str = "") -> Iterator[Axes]:
     """`legend` labels the first lines that are drawn. It stands beside the axes, clear of data."""
     width, height = _LINE_PLOT
-    beside = 0.55 + 0.07 * max(map(len, legend)) if legend else 0.0
+    beside = _LEGEND_KEY + max(map(_legend_width, legend)) if legend else 0.0
     with saved_figure(path, LEFT + width + beside + RIGHT, BOTTOM + height + TOP) as figure:
         axes = add_axes(figure, LEFT, BOTTOM, width, height)
         axes.set_title(title, y=1.0)
@@ -97,6 +101,11 @@ def axis_label(name: str, unit: str) -> str:
 def value_label(name: str, value: float, unit: str) -> str:
     digits = 5 if abs(value) >= 1000 else 4
     return f"{_symbol(name)} = {value:.{digits}g} {_typeset(unit)}".rstrip()
+
+
+def _legend_width(label: str) -> float:
+    """In inches."""
+    return text_to_path.get_text_width_height_descent(label, _LEGEND_FONT, ismath=False)[0] / 72
 
 
 def _symbol(name: str) -> str:

@@ -25,10 +25,12 @@ from qspec_compiler.results.spectrum import Spectrum
 
 _MOST_PANELS = 6
 # In inches.
-_PANEL, _LONE_PANEL, _GAP, _BAR, _BAR_LABELS = 2.5, 3.2, 0.2, 0.14, 0.75
+_PANEL, _LONE_PANEL, _GAP, _BAR, _BAR_LABELS = 2.5, 3.2, 0.35, 0.14, 0.75
 # No level lies at zero, where a contour would trace the noise.
 _LEVELS = np.linspace(-1.025, 1.025, 42)
 _LINES = np.linspace(-0.9, 0.9, 10)
+# The maps show all of the lowest contour line.
+_FAINTEST = 0.1
 
 Limits = tuple[float, float]
 
@@ -86,11 +88,11 @@ def _limits(
     """Two frequency axes show the same transitions, as far as each reaches."""
     points = [list(spectrum.axes.values())[axis] for axis in plotted]
     if plotted[1] not in quanta:
-        return [signal_range(spectrum, plotted[0]), (points[1][0], points[1][-1])]
+        return [signal_range(spectrum, plotted[0], _FAINTEST), (points[1][0], points[1][-1])]
     shown = [
         frequency / quanta[axis]
         for side, axis in enumerate(plotted)
-        for frequency in (*signal_range(spectrum, axis), *(mark[side] for mark in marks))
+        for frequency in (*signal_range(spectrum, axis, _FAINTEST), *(mark[side] for mark in marks))
     ]
     return [
         (max(reach[0], quanta[axis] * min(shown)), min(reach[-1], quanta[axis] * max(shown)))

@@ -16,6 +16,7 @@ from qspec_compiler.results.spectrum import Spectrum
 
 _MOST_CURVES = 8
 _MOST_CURVES_IN_TIME = 4
+_FAINTEST = 0.02
 
 
 def plot_spectrum(
@@ -45,7 +46,7 @@ def plot_spectrum(
 def _plot_curves(spectrum: Spectrum, axis: int, title: str, path: Path) -> None:
     name, points = list(spectrum.axes.items())[axis]
     curves = slices(spectrum, [axis], [axis], _MOST_CURVES)
-    shown = covering(points, signal_range(spectrum, axis))
+    shown = covering(points, signal_range(spectrum, axis, _FAINTEST))
     colours = matplotlib.colormaps["viridis"](np.linspace(0.25 / len(curves), 0.85, len(curves)))
     with line_plot(path, [curve.label for curve in curves if curve.label]) as axes:
         for curve, colour in zip(curves, colours, strict=True):

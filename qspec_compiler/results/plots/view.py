@@ -10,10 +10,8 @@ import numpy as np
 
 from qspec_compiler.results.fourier import Complexes, Reals
 from qspec_compiler.results.plots.canvas import full_scale, value_label
-from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.spectrum import Spectrum, stands_out
 
-# Signal is what exceeds this share of the largest value, and this many standard errors.
-_FAINTEST, _NOISE_FLOOR = 0.05, 4.0
 _MARGIN = 0.15
 
 
@@ -55,14 +53,11 @@ def slices(
     return chosen
 
 
-def signal_range(spectrum: Spectrum, axis: int) -> tuple[float, float]:
-    """The part of a frequency axis that holds signal, with a margin."""
+def signal_range(spectrum: Spectrum, axis: int, faintest: float) -> tuple[float, float]:
+    """The part of a frequency axis with signal above a share of the largest, and a margin."""
     points = list(spectrum.axes.values())[axis]
-    height = abs(spectrum.values.real)
-    is_signal = height > _FAINTEST * height.max()
-    if spectrum.stderr is not None:
-        is_signal &= height > _NOISE_FLOOR * spectrum.stderr
-    lit = points[is_signal.any(axis=tuple(k for k in range(height.ndim) if k != axis))]
+    is_signal = stands_out(spectrum, faintest)
+    lit = points[is_signal.any(axis=tuple(k for k in range(is_signal.ndim) if k != axis))]
     if not lit.size:
         return points[0], points[-1]
     margin = max(_MARGIN * (lit[-1] - lit[0]), 2 * (points[1] - points[0]))
