@@ -1,0 +1,1 @@
+"""The master equation, solved without circuits: what the compiled gates are checked against."""

@@ -1,0 +1,109 @@
+"""Which parts of the density matrix matter during each delay."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from qspec_compiler.model import Experiment, Interaction, Model
+
+Word = tuple[Interaction, ...]
+
+_SHIFTS = {"Ku": (1, 0), "Kd": (-1, 0), "Bu": (0, 1), "Bd": (0, -1)}
+
+
+class Block(NamedTuple):
+    """The excitations on the sites on either side of ρ, and whether the reaction centre is full."""
+
+    ket: int
+    bra: int
+    trapped: bool = False
+
+    def after(self, interaction: Interaction) -> Block:
+        ket, bra = _SHIFTS[interaction]
+        return Block(self.ket + ket, self.bra + bra, self.trapped)
+
+    def after_loss(self, *, to_trap: bool) -> Block:
+        return Block(self.ket - 1, self.bra - 1, self.trapped or to_trap)
+
+
+class Sector(NamedTuple):
+    """Blocks that evolve together. A side that no field has touched keeps its modes in vacuum."""
+
+    blocks: tuple[Block, ...]
+    ket_touched: bool = True
+    bra_touched: bool = True
+
+
+GROUND = Sector((Block(0, 0),), ket_touched=False, bra_touched=False)
+
+
+def mode_states(model: Model, touched: bool) -> int:
+    return math.prod(mode.levels for mode in model.modes) if touched else 1
+
+
+def block_shapes(model: Model, sector: Sector) -> dict[Block, tuple[int, int]]:
+    ket_modes = mode_states(model, sector.ket_touched)
+    bra_modes = mode_states(model, sector.bra_touched)
+    return {
+        block: (
+            math.comb(model.sites, block.ket) * ket_modes,
+            math.comb(model.sites, block.bra) * bra_modes,
+        )
+        for block in sector.blocks
+    }
+
+
+def sector_size(model: Model, sector: Sector) -> int:
+    return sum(rows * columns for rows, columns in block_shapes(model, sector).values())
+
+
+def population_sector(model: Model) -> Sector:
+    return Sector((Block(1, 1), Block(0, 0, True)) if model.has_trap else (Block(1, 1),))
+
+
+def response_sectors(model: Model, experiment: Experiment) -> dict[Word, Sector]:
+    """The sector that follows each prefix of each word, leaving out the words that vanish."""
+    live: dict[Word, set[Block]] = {}
+    for word in (diagram.word for diagram in experiment.diagrams):
+        for length, blocks in enumerate(_live_blocks(model, word), start=1):
+            if blocks:
+                live.setdefault(word[:length], set()).update(blocks)
+    return {
+        prefix: Sector(
+            tuple(sorted(blocks)),
+            ket_touched=any(step[0] == "K" for step in prefix),
+            bra_touched=any(step[0] == "B" for step in prefix),
+        )
+        for prefix, blocks in live.items()
+    }
+
+
+def _live_blocks(model: Model, word: Word) -> list[set[Block]]:
+    """For each delay, the blocks that ρ can reach and from which it can reach the trace."""
+    reached = [set(GROUND.blocks)]
+    for interaction in word:
+        reached.append(_with_losses(model, (block.after(interaction) for block in reached[-1])))
+    wanted = {block for block in reached[-1] if block.ket == block.bra + 1}
+    live: list[set[Block]] = []
+    for delay in range(len(word), 0, -1):
+        live.insert(0, {block for block in reached[delay] if _with_losses(model, [block]) & wanted})
+        wanted = {block for block in reached[delay - 1] if block.after(word[delay - 1]) in live[0]}
+    return live
+
+
+def _with_losses(model: Model, blocks: Iterable[Block]) -> set[Block]:
+    relaxes, traps = any(model.relaxation), model.has_trap
+    found: set[Block] = set()
+    pending = list(blocks)
+    while pending:
+        block = pending.pop()
+        if block in found or min(block[:2]) < 0 or max(block[:2]) > model.sites:
+            continue
+        found.add(block)
+        if relaxes:
+            pending.append(block.after_loss(to_trap=False))
+        if traps and not block.trapped:
+            pending.append(block.after_loss(to_trap=True))
+    return found
