@@ -1,0 +1,1 @@
+"""From spectral densities to pseudomodes, and what their truncation costs."""

@@ -1,0 +1,119 @@
+"""Physical baths, in the model's units: spectral densities J(ω) and their power spectra C(ω).
+
+J is odd, and λ = (1/π) ∫₀^∞ J(ω)/ω dω. `landmarks` are the frequencies that a grid must hold
+to resolve a function.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qspec_compiler.errors import SpecError
+
+Reals = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Drude:
+    """J = 2λγω / (ω² + γ²)."""
+
+    reorganization: float
+    cutoff: float
+
+    def __call__(self, frequencies: ArrayLike) -> Reals:
+        omega = np.asarray(frequencies, dtype=float)
+        return 2 * self.reorganization * self.cutoff * omega / (omega**2 + self.cutoff**2)
+
+    def landmarks(self) -> Reals:
+        return np.array([self.cutoff])
+
+
+@dataclass(frozen=True)
+class Underdamped:
+    """J = 2λω₀²γω / ((ω₀² − ω²)² + γ²ω²)."""
+
+    reorganization: float
+    frequency: float
+    damping: float
+
+    def __call__(self, frequencies: ArrayLike) -> Reals:
+        omega = np.asarray(frequencies, dtype=float)
+        resonance = (self.frequency**2 - omega**2) ** 2 + (self.damping * omega) ** 2
+        return 2 * self.reorganization * self.frequency**2 * self.damping * omega / resonance
+
+    def landmarks(self) -> Reals:
+        peak = self.frequency + self.damping * np.sinh(np.linspace(-10, 10, 2001))
+        overdamped_cutoff = self.frequency**2 / (self.frequency + self.damping)
+        return np.append(peak[(peak > 0) & (peak < 2 * self.frequency)], overdamped_cutoff)
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """J at ascending frequencies: linear in between and down to J(0) = 0, and zero beyond."""
+
+    frequencies: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __call__(self, frequencies: ArrayLike) -> Reals:
+        omega = np.asarray(frequencies, dtype=float)
+        nodes = self.landmarks()
+        values = self.values[len(self.values) - len(nodes) :]
+        density: Reals = np.sign(omega) * np.interp(abs(omega), [0, *nodes], [0, *values], right=0)
+        return density
+
+    def landmarks(self) -> Reals:
+        return np.array([frequency for frequency in self.frequencies if frequency > 0])
+
+
+Density = Drude | Underdamped | Tabulated
+
+
+@dataclass(frozen=True)
+class ThermalBath:
+    """The sum of `densities`, at a `temperature` given as kT."""
+
+    densities: tuple[Density, ...]
+    temperature: float
+
+    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
+        """C(ω) = 2 J(ω) / (1 − e^(−ω/kT))."""
+        omega = np.asarray(frequencies, dtype=float)
+        # The limit at zero is finite, and this is as good as zero.
+        omega = np.where(omega == 0, 1e-100, omega)
+        twice = 2 * sum((density(omega) for density in self.densities), np.zeros_like(omega))
+        with np.errstate(over="ignore", divide="ignore"):
+            spectrum: Reals = twice / -np.expm1(-omega / self.temperature)
+        return spectrum
+
+    def landmarks(self) -> Reals:
+        return np.concatenate([[], *(density.landmarks() for density in self.densities)])
+
+
+@dataclass(frozen=True)
+class QutipBath:
+    """A QuTiP `BosonicEnvironment`, whose frequencies times `energy_scale` are the model's."""
+
+    environment: Any
+    energy_scale: float
+
+    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
+        omega = np.asarray(frequencies, dtype=float) / self.energy_scale
+        try:
+            with np.errstate(all="ignore"):
+                spectrum = np.real(self.environment.power_spectrum(omega))
+        except ValueError as cause:
+            raise SpecError(
+                f"the QuTiP environment has no power spectrum: {cause} Give it when you make the"
+                " environment"
+            ) from None
+        return self.energy_scale * np.asarray(spectrum, dtype=float)
+
+    def landmarks(self) -> Reals:
+        return np.empty(0)
+
+
+Bath = ThermalBath | QutipBath
