@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from qspec_ir.coefficients import Coefficient, asin, atan, cos, exp, is_symbolic, sin, sqrt
+from qspec_ir.coefficients import Coefficient, asin, atan, cos, is_symbolic, sin, sqrt
 
 # Keeps 0/0 out of the formulas when a symbol is later bound to zero.
 _TINY = 1e-60
@@ -26,18 +26,10 @@ def exact_pair(hop: Coefficient, detuning: Coefficient) -> tuple[Coefficient, Co
     return math.atan2(hop * sinc, math.hypot(real, imaginary)), math.atan2(imaginary, real)
 
 
-def coupling_scale(decay: Coefficient, turn: Coefficient) -> Coefficient:
-    """The factor on a mode's coupling, given its Ω dt and ω₀ dt.
+def polaron_shift(coupling: Coefficient, turn: Coefficient) -> Coefficient:
+    """The change of a site's phase, given a mode's g dt and ω₀ dt.
 
-    A step samples the bath's correlation function once, and the sum of the samples exceeds the
-    integral by x coth x, with 2x = (Ω + iω₀) dt. Left alone, that error in the dephasing rate
-    builds up over a delay.
+    A coupling that acts in kicks lowers the site's energy by g² ω₀ dt² / 12 too little. Left
+    alone, that error in the phase builds up over a delay.
     """
-    kept = exp(-decay)
-    if not is_symbolic(decay + turn) and math.hypot(decay, turn) < 1e-7:
-        return 1.0
-    gap = (1 - kept) ** 2
-    tanh_squared = (gap + 4 * kept * sin(turn / 2) ** 2) / (
-        gap + 4 * kept * cos(turn / 2) ** 2 + _TINY
-    )
-    return sqrt(sqrt((4 * tanh_squared + _TINY) / (decay**2 + turn**2 + _TINY)))
+    return -(coupling**2) * turn / 12

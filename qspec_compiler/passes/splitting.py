@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from qspec_compiler.passes.corrections import coupling_scale, exact_pair
+from qspec_compiler.passes.corrections import exact_pair, polaron_shift
 from qspec_compiler.passes.editing import BlockTable
 from qspec_ir.coefficients import Coefficient, is_zero
 from qspec_ir.program import Block, Op, Program, Repeat, Stage
@@ -66,6 +66,10 @@ class _SymmetricStep:
             sizes[op.name][op.targets[-1]] = op.args[0]
         self._energy, self._damp, self._dephase = sizes["energy"], sizes["damp"], sizes["dephase"]
         self._couplings = [op for op in ops if op.name == "couple"]
+        for coupling in self._couplings:
+            site, mode = coupling.targets
+            shift = polaron_shift(coupling.args[0], self._energy.get(mode, 0.0))
+            self._energy[site] = self._energy.get(site, 0.0) + shift
         exchanges = [op for op in ops if op.name in ("hop", "relax", "trap")]
         if exact_pairs:
             bare = dict(self._energy)
@@ -112,7 +116,7 @@ class _SymmetricStep:
         for coupling in self._couplings:
             mode = coupling.targets[1]
             turn, decay = self._energy.get(mode, 0.0), self._damp.get(mode, 0.0)
-            size = share * coupling.args[0] * coupling_scale(decay / 2, turn)
+            size = share * coupling.args[0]
             label = "reversed" if reverse and wires[mode].levels > 2 else ""
             leaves[mode] = [Op("couple", coupling.targets, (size,), label)]
             if damped:

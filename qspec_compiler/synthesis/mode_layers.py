@@ -10,9 +10,9 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from qspec_compiler.synthesis.paper import exchange_with, paper_layer
+from qspec_compiler.synthesis.paper import paper_layer
 from qspec_compiler.synthesis.registers import Register
-from qspec_compiler.synthesis.rotations import gray, multiplexed, rotate_fresh
+from qspec_compiler.synthesis.rotations import gray, hop, multiplexed, rotate_fresh
 from qspec_compiler.synthesis.site_layers import angle_for
 from qspec_ir.coefficients import Coefficient, exp, is_symbolic, sqrt
 from qspec_ir.program import Op
@@ -24,6 +24,8 @@ def mode_layer(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: in
     if mode.encoding == "unary":
         if op.name == "damp":
             return _unary_damping(mode, ancilla, _jump_angles(mode.levels, size, jumps))
+        if op.name == "couple":
+            return _unary_coupling(registers[0].wires[0], mode, size, reverse=bool(op.label))
         return paper_layer(op, registers, ancilla)
     to_binary = [Op("cx", pair) for pair in pairwise(reversed(mode.wires))]
     if op.name == "couple":
@@ -105,11 +107,25 @@ def _countdown_sign(number: int, bits: int) -> int:
     return -1 if ((number | (number - 1)) % 2**bits >> 1).bit_count() % 2 else 1
 
 
+def _unary_coupling(site: int, mode: Register, size: Coefficient, *, reverse: bool) -> list[Op]:
+    """A hop between the qubits of each two adjacent levels, where the site is excited."""
+    levels = sorted(range(1, mode.levels), key=lambda level: level % 2)
+    ops = []
+    for level in reversed(levels) if reverse else levels:
+        ops += hop(*mode.wires[level - 1 : level + 1], [0.0, math.sqrt(level) * size], [site])
+    vacuum = Op("x", mode.wires[:1])
+    return [vacuum, *ops, vacuum]
+
+
 def _unary_damping(mode: Register, ancilla: int, jumps: dict[int, list[Coefficient]]) -> list[Op]:
+    """From the low levels up, so that a level that was just filled is not emptied again."""
     ops = []
     for quanta, angles in jumps.items():
         for level in range(quanta, mode.levels):
-            jump = [(1.0, mode.transition(level - quanta, level))]
-            ops += exchange_with(ancilla, jump, angles[level] / 2)
+            pair = mode.wires[level], mode.wires[level - quanta]
+            move = [Op("cx", (ancilla, wire)) for wire in pair]
+            turn = multiplexed("ry", pair, ancilla, [0.0, angles[level], 0.0, 0.0])
+            ops += [*move, *turn, *move]
         ops.append(Op("reset", (ancilla,)))
-    return ops
+    vacuum = Op("x", mode.wires[:1])
+    return [vacuum, *ops, vacuum]

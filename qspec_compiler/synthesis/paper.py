@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from qspec_compiler.synthesis.registers import Register, Transition, pauli_rotations
-from qspec_ir.coefficients import Coefficient, sqrt
+from qspec_ir.coefficients import sqrt
 from qspec_ir.program import Op
 
 RAISE, LOWER, OCCUPIED = (1, 0), (0, 1), (1, 1)
@@ -30,12 +30,6 @@ def paper_layer(op: Op, registers: Sequence[Register], ancilla: int) -> list[Op]
             jump: list[tuple[float, Transition]] = [(1.0, {site: LOWER, other: RAISE})]
         case _:
             jump = first.lowering()
-    return [*exchange_with(ancilla, jump, sqrt(angle)), Op("reset", (ancilla,))]
-
-
-def exchange_with(
-    ancilla: int, jump: Iterable[tuple[float, Transition]], angle: Coefficient
-) -> list[Op]:
-    """exp(-i angle (L σ⁺ + h.c.)), with σ⁺ on the ancilla."""
-    terms = [(size, {**step, ancilla: RAISE}) for size, step in jump]
-    return pauli_rotations(terms, angle, adjoint=True)
+    # exp(-i √(rate dt) (L σ⁺ + h.c.)), with σ⁺ on the ancilla.
+    exchange = [(size, {**step, ancilla: RAISE}) for size, step in jump]
+    return [*pauli_rotations(exchange, sqrt(angle), adjoint=True), Op("reset", (ancilla,))]

@@ -68,6 +68,11 @@ def givens(
     return [*frame, *turns, *reversed(frame)]
 
 
+def hop(a: int, b: int, angles: Sequence[Coefficient], controls: Sequence[int] = ()) -> list[Op]:
+    """exp(-i θ (σ⁺σ⁻ + σ⁻σ⁺))."""
+    return [Op("sdg", (a,)), *givens(a, b, angles, controls), Op("s", (a,))]
+
+
 def spreading_angles(amplitudes: Sequence[float]) -> list[float]:
     """Givens angles along a chain that spread an excitation on its first wire as `amplitudes`."""
     angles, tail = [], amplitudes[-1]

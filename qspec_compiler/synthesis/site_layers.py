@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qspec_compiler.synthesis.rotations import givens, rotate_fresh
+from qspec_compiler.synthesis.rotations import hop, rotate_fresh
 from qspec_ir.coefficients import Coefficient, asin, exp, sqrt
 from qspec_ir.program import Op
 
@@ -18,7 +18,7 @@ def site_layer(op: Op, ancilla: int, *, one_exciton: bool) -> list[Op]:
     if op.name == "energy":
         return [Op("rz", (site,), (-size,))]
     if op.name == "hop":
-        return [Op("sdg", (site,)), *givens(site, op.targets[1], [size]), Op("s", (site,))]
+        return hop(site, op.targets[1], [size])
     if op.name == "dephase":
         flip = angle_for((1 - exp(-size / 2)) / 2)
         collision = [Op("ry", (ancilla,), (flip,)), Op("cz", (ancilla, site))]
