@@ -10,11 +10,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qspec_compiler.baths.densities import Bath, Reals, ThermalBath
+from qspec_compiler.baths.densities import Bath, Reals
 from qspec_compiler.baths.fit_target import sample_bath
+from qspec_compiler.baths.line_shape import Complexes, line_shape
 from qspec_compiler.errors import QspecWarning
 
-POOR_ERROR = 0.05
+_POOR_ERROR = 0.05
+_COLD_BALANCE = 1 / math.e
 
 
 @dataclass(frozen=True)
@@ -43,25 +45,33 @@ class BathFit:
     bath: Bath
     horizon: float
 
+    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
+        nothing = np.zeros(np.shape(frequencies))
+        return sum((each.power_spectrum(frequencies) for each in self.lorentzians), nothing)
+
+    def coherence(self, times: Reals) -> Complexes:
+        """A lone site's e^(−g(t))."""
+        return np.exp(-line_shape(_as_modes(self.lorentzians), times))
+
 
 def fit_bath(bath: Bath, modes: int, horizon: float) -> BathFit:
     """Fits the line shape, and warns if the fit is poor. A bath of no strength gets no modes."""
     fit = best_fit(bath, modes, horizon or 1.0)
-    for fault in faults(fit):
+    if fault := describe_fault(fit):
         warnings.warn(fault, QspecWarning, stacklevel=2)
     return fit
 
 
 @lru_cache(maxsize=256)
 def best_fit(bath: Bath, modes: int, horizon: float) -> BathFit:
+    """As `fit_bath`, without the warning."""
     from qspec_compiler.baths.fit_search import add_mode, misfit
 
     target = sample_bath(bath, horizon)
     found = np.empty((3, 0))
     if modes and target.line_shape.any():
         fewer = best_fit(bath, modes - 1, horizon).lorentzians
-        rows = [(each.coupling**2, each.width, each.center) for each in fewer]
-        found = add_mode(target, np.reshape(rows, (-1, 3)).T)
+        found = add_mode(target, _as_modes(fewer))
     lorentzians = tuple(
         Lorentzian(2 * variance / width, width, center)
         for variance, width, center in sorted(found.T.tolist(), key=lambda mode: mode[2])
@@ -69,7 +79,27 @@ def best_fit(bath: Bath, modes: int, horizon: float) -> BathFit:
     return BathFit(lorentzians, float(misfit(target, found).max()), bath, horizon)
 
 
-def faults(fit: BathFit) -> list[str]:
-    if fit.error <= POOR_ERROR:
-        return []
-    return [f"the bath's fit misses the line shape by {fit.error:.2g}; raise `modes`"]
+def describe_fault(fit: BathFit) -> str | None:
+    """Why a fit is poor and what helps, or None for a fair one."""
+    if fit.error <= _POOR_ERROR:
+        return None
+    count = len(fit.lorentzians)
+    miss = (
+        f"the bath is fitted poorly: with {count} {'mode' if count == 1 else 'modes'}, a lone"
+        f" site's line shape is off by {fit.error:.0%}."
+    )
+    typical = float(np.median(abs(sample_bath(fit.bath, fit.horizon).frequencies)))
+    uphill, downhill = fit.bath.power_spectrum([-typical, typical])
+    if uphill < _COLD_BALANCE * downhill:
+        return (
+            f"{miss} The bath is cold for its frequencies, so its spectrum falls steeply below zero"
+            " frequency, and the tails of positive Lorentzians cannot follow: lines come out too"
+            " broad and uphill transfer too fast. Raise `modes`; shorter delays or a higher"
+            " temperature help too"
+        )
+    return f"{miss} Raise `modes`: a warm vibration needs two, and a broad background one or two"
+
+
+def _as_modes(lorentzians: tuple[Lorentzian, ...]) -> Reals:
+    rows = [(each.coupling**2, each.width, each.center) for each in lorentzians]
+    return np.reshape(rows, (-1, 3)).T

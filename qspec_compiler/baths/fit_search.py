@@ -10,7 +10,7 @@ from scipy.optimize import least_squares, nnls
 
 from qspec_compiler.baths.densities import Reals
 from qspec_compiler.baths.fit_target import Target
-from qspec_compiler.baths.line_shape import Complexes, mode_line_shape
+from qspec_compiler.baths.line_shape import Complexes, line_shape, mode_line_shape
 
 # Weights beside the line shape's error. They shrink with it, so an exact fit stays exact.
 _SPECTRUM_WEIGHT = 1.0
@@ -24,11 +24,6 @@ _STARTS = 3
 _EVALUATIONS = 40
 _REWEIGHTINGS = 4
 _TRIAL_WIDTHS = 9
-
-
-def line_shape(modes: Reals, times: Reals) -> Complexes:
-    variances, widths, centers = modes
-    return np.asarray(mode_line_shape(widths + 1j * centers, times) @ variances)
 
 
 def misfit(target: Target, modes: Reals) -> Reals:

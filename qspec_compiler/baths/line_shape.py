@@ -26,6 +26,12 @@ def mode_line_shape(rates: ArrayLike, times: Reals) -> Complexes:
     return np.asarray(shape * times[:, None] ** 2, dtype=complex)
 
 
+def line_shape(modes: Reals, times: Reals) -> Complexes:
+    """g(t) for pseudomodes, given as the rows g², Ω and ω₀."""
+    variances, widths, centers = modes
+    return np.asarray(mode_line_shape(widths + 1j * centers, times) @ variances)
+
+
 class Histogram(NamedTuple):
     """The means of C(ω) and of C(−ω) between `edges`, which are positive."""
 
