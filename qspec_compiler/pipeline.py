@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from qspec_backends.shots import total_weight
@@ -92,6 +92,8 @@ class Pipeline:
         return float(f"{gates * total_weight(program) ** 2:.9g}"), circuit_total(program)
 
 
-def build_program(model: Model, experiment: Experiment, options: Options, dt: float) -> Program:
+def build_program(
+    model: Model, experiment: Experiment, options: Options, dt: float, jumps: int = 2
+) -> Program:
     """The gates for a given dt."""
-    return Pipeline(model, replace(options, dt=dt)).lower(lift(model, experiment, dt))
+    return Pipeline(model, options, jumps).lower(lift(model, experiment, dt))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import os
 import time
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,11 +24,11 @@ _SAVING_SHARE = 0.05
 
 
 class Checkpoint:
-    """`fingerprint` stands for all that decides the result, apart from the seed."""
+    """`fingerprint` stands for what the user asked; `settings` holds what was chosen for them."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.path, self._fingerprint = folder / FILE_NAME, fingerprint
-        self.seed: int | None = None
+        self.settings: dict[str, Any] = {}
         self.results: dict[Assignment, Numbers] = {}
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
@@ -38,10 +40,10 @@ class Checkpoint:
                     raise BackendError(f"{self.path}: format {version} needs a newer qspec")
                 if str(stored["fingerprint"]) != self._fingerprint:
                     raise BackendError(
-                        f"{self.path}: the spec, the engine or the shots changed since this "
+                        f"{self.path}: the spec, engine, shots or seed changed since this "
                         f"checkpoint; restore them, or {restart}"
                     )
-                self.seed = int(str(stored["seed"])) if str(stored["seed"]) else None
+                self.settings = dict(json.loads(str(stored["settings"])))
                 parts = np.split(stored["numbers"], np.cumsum(stored["lengths"])[:-1])
                 for (member, *task), numbers in zip(stored["tasks"].tolist(), parts, strict=True):
                     self.results[Assignment(member, tuple(task))] = numbers
@@ -66,7 +68,7 @@ class Checkpoint:
                 file,
                 format=FORMAT,
                 fingerprint=self._fingerprint,
-                seed="" if self.seed is None else str(self.seed),
+                settings=json.dumps(self.settings),
                 tasks=[(member, *task) for member, task in self.results],
                 lengths=[len(numbers) for numbers in self.results.values()],
                 numbers=np.concatenate(list(self.results.values())),

@@ -1,0 +1,1 @@
+"""How far the circuits are from the master equation, and the time step that this allows."""

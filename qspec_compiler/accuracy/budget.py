@@ -1,0 +1,46 @@
+"""The sources of a result's error, each with the setting that lowers it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TypedDict
+
+from qspec_compiler.accuracy.gauge import SECONDS_TO_SOLVE
+from qspec_compiler.accuracy.measure import relative_error
+from qspec_compiler.accuracy.probe import Probe, is_affordable
+from qspec_compiler.baths.truncation import truncation_error
+from qspec_compiler.problem import Problem
+
+
+class Entry(TypedDict):
+    """`error` is relative to the signal's largest magnitude, as the tolerance is."""
+
+    error: float
+    method: str
+    remedy: str
+
+
+def unused(reason: str) -> Entry:
+    return Entry(error=0.0, method=reason, remedy="")
+
+
+def truncation(nominal: Probe) -> Entry:
+    model, experiment = nominal.model, nominal.experiment
+    if not model.modes:
+        return unused("no pseudomodes")
+    remedy = 'raise bath.levels, or set it to "auto"'
+    for more in (4, 2):
+        modes = tuple(replace(mode, levels=mode.levels + more) for mode in model.modes)
+        richer = Probe(replace(model, modes=modes), experiment)
+        if is_affordable(richer.model, experiment, SECONDS_TO_SOLVE / (more - 1)):
+            error = relative_error(model, experiment, nominal.exact, richer.exact)
+            return Entry(error=error, method=f"against {more} more levels a mode", remedy=remedy)
+    error = truncation_error(model, experiment)
+    return Entry(error=error, method="estimated from lone sites", remedy=remedy)
+
+
+def bath_fit(problem: Problem) -> Entry:
+    if not problem.fits:
+        return unused("no fitted bath")
+    error = max(fit.error for fit in problem.fits.values())
+    return Entry(error=error, method="a lone site's line shape", remedy="raise bath.modes")
