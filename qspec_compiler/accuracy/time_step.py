@@ -100,11 +100,12 @@ class _Search:
             tried.append(following)
 
     def _order(self, error: Callable[[int], float], tried: list[int], jumps: int) -> float:
+        """The order that the errors show; terms that fade faster must not raise it."""
         nominal = 1.0 if self._options.recipe == "paper" or jumps == 1 else 2.0
         a, b = tried[0], tried[-1]
         if max(a, b) < 1.5 * min(a, b) or not (error(a) and error(b)):
             return nominal
-        return min(max(math.log(error(a) / error(b)) / math.log(b / a), 1.0), 2.0)
+        return min(max(math.log(error(a) / error(b)) / math.log(b / a), 1.0), nominal)
 
     def _extrapolated(self, parts: int, jumps: int, order: float) -> TimeStep:
         error = _EXTRAPOLATION_MARGIN * self.error(parts, jumps)

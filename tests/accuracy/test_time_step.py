@@ -1,8 +1,5 @@
 import numpy as np
 import pytest
-from support.errors import compiled, step_error, values
-from support.models import absorption, dimer, populations, random_model, rephasing
-from support.qutip_reference import qutip_solve
 
 from qspec_compiler.accuracy.gauge import SECONDS_TO_SOLVE, Gauge
 from qspec_compiler.accuracy.measure import relative_error
@@ -11,6 +8,9 @@ from qspec_compiler.errors import SpecError
 from qspec_compiler.grid import longest_step
 from qspec_compiler.model import Options
 from qspec_ir.counts import Tally
+from support.errors import compiled, step_error, values
+from support.models import absorption, dimer, populations, random_model, rephasing
+from support.qutip_reference import qutip_solve
 
 TIMES = (0, 10, 20, 40)
 

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from support.errors import compiled
-from support.models import absorption, dimer, populations, random_model, rephasing
 
 from qspec_backends.engines import grid_work
 from qspec_backends.engines.blocks import kernels, simulator, site_channels
@@ -9,6 +7,8 @@ from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError, TooLargeError
 from qspec_backends.shots import allocate_shots, shots_for_error
 from qspec_ir.counts import circuits_per_point
+from support.errors import compiled
+from support.models import absorption, dimer, populations, random_model, rephasing
 
 PROGRAMS = {
     "collective": lambda: compiled(random_model(1, 2, (2,), losses=True), rephasing(), 1.5),

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.channels import channel
-from support.models import dimer, populations, random_model
 
 from qspec_compiler.lift import lift
 from qspec_compiler.model import Options
@@ -17,6 +15,8 @@ from qspec_compiler.pipeline import Pipeline
 from qspec_compiler.synthesis.registers import Register, qubits_for
 from qspec_ir.operations import OPERATIONS
 from qspec_ir.program import Block, Measurement, Op, Program, Wire
+from support.channels import channel
+from support.models import dimer, populations, random_model
 
 
 def program_of(wires, ops):

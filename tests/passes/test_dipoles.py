@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.errors import compiled, step_error, values
-from support.models import absorption, random_model, rephasing, response
 
 from qspec_ir.counts import circuits_per_point
+from support.errors import compiled, step_error, values
+from support.models import absorption, random_model, rephasing, response
 
 WORDS = {
     "nonrephasing": {"gsb": "Ku Kd Ku", "se": "Ku Bu Bd", "esa": "Ku Bu Ku"},

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.errors import compiled, step_error, values
-from support.models import EV, absorption, dimer, populations, random_model, rephasing
 
 from qspec_compiler.passes import splitting
 from qspec_compiler.passes.schedule import edge_colours
 from qspec_ir.counts import Tally, circuits_per_point
 from qspec_ir.depth import CriticalPath
 from qspec_ir.program import Run
+from support.errors import compiled, step_error, values
+from support.models import EV, absorption, dimer, populations, random_model, rephasing
 
 GRID = range(0, 111, 10)
 PAPER_GRID = rephasing(GRID, (0, 200), GRID)
