@@ -25,7 +25,7 @@ class Drude:
     cutoff: float
 
     def __call__(self, frequencies: ArrayLike) -> Reals:
-        omega = np.asarray(frequencies, dtype=float)
+        omega: Reals = np.asarray(frequencies, dtype=float)
         return 2 * self.reorganization * self.cutoff * omega / (omega**2 + self.cutoff**2)
 
     def landmarks(self) -> Reals:
@@ -41,7 +41,7 @@ class Underdamped:
     damping: float
 
     def __call__(self, frequencies: ArrayLike) -> Reals:
-        omega = np.asarray(frequencies, dtype=float)
+        omega: Reals = np.asarray(frequencies, dtype=float)
         resonance = (self.frequency**2 - omega**2) ** 2 + (self.damping * omega) ** 2
         return 2 * self.reorganization * self.frequency**2 * self.damping * omega / resonance
 
@@ -59,7 +59,7 @@ class Tabulated:
     values: tuple[float, ...]
 
     def __call__(self, frequencies: ArrayLike) -> Reals:
-        omega = np.asarray(frequencies, dtype=float)
+        omega: Reals = np.asarray(frequencies, dtype=float)
         nodes = self.landmarks()
         values = self.values[len(self.values) - len(nodes) :]
         density: Reals = np.sign(omega) * np.interp(abs(omega), [0, *nodes], [0, *values], right=0)
@@ -81,7 +81,7 @@ class ThermalBath:
 
     def power_spectrum(self, frequencies: ArrayLike) -> Reals:
         """C(ω) = 2 J(ω) / (1 − e^(−ω/kT))."""
-        omega = np.asarray(frequencies, dtype=float)
+        omega: Reals = np.asarray(frequencies, dtype=float)
         # The limit at zero is finite, and this is as good as zero.
         omega = np.where(omega == 0, 1e-100, omega)
         twice = 2 * sum((density(omega) for density in self.densities), np.zeros_like(omega))
@@ -110,7 +110,7 @@ class QutipBath:
                 f"the QuTiP environment has no power spectrum: {cause} Give it when you make the"
                 " environment"
             ) from None
-        return self.energy_scale * np.asarray(spectrum, dtype=float)
+        return np.asarray(self.energy_scale * spectrum, dtype=float)
 
     def landmarks(self) -> Reals:
         return np.empty(0)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qspec_compiler.baths.densities import Bath, Reals
+from qspec_compiler.baths.densities import Bath, Density, Reals, ThermalBath
 from qspec_compiler.baths.fit_target import sample_bath
 from qspec_compiler.baths.line_shape import Complexes, line_shape
 from qspec_compiler.errors import QspecWarning
@@ -32,7 +33,7 @@ class Lorentzian:
         return math.sqrt(self.amplitude * self.width / 2)
 
     def power_spectrum(self, frequencies: ArrayLike) -> Reals:
-        detunings = np.asarray(frequencies, dtype=float) - self.center
+        detunings: Reals = np.asarray(frequencies, dtype=float) - self.center
         return self.amplitude * self.width**2 / (detunings**2 + self.width**2)
 
 
@@ -62,15 +63,31 @@ def fit_bath(bath: Bath, modes: int, horizon: float) -> BathFit:
     return fit
 
 
-@lru_cache(maxsize=256)
 def best_fit(bath: Bath, modes: int, horizon: float) -> BathFit:
     """As `fit_bath`, without the warning."""
+    # Many fits are nearly as good, and the last digits of a change of units must not pick one.
+    fit = _search(_rounded(bath), modes, _rounded(horizon))
+    return replace(fit, bath=bath, horizon=horizon)
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.6g}")
+    if isinstance(value, tuple):
+        return tuple(map(_rounded, value))
+    if isinstance(value, Density | ThermalBath):
+        return type(value)(*map(_rounded, vars(value).values()))
+    return value
+
+
+@lru_cache(maxsize=256)
+def _search(bath: Bath, modes: int, horizon: float) -> BathFit:
     from qspec_compiler.baths.fit_search import add_mode, misfit
 
     target = sample_bath(bath, horizon)
     found = np.empty((3, 0))
     if modes and target.line_shape.any():
-        fewer = best_fit(bath, modes - 1, horizon).lorentzians
+        fewer = _search(bath, modes - 1, horizon).lorentzians
         found = add_mode(target, _as_modes(fewer))
     lorentzians = tuple(
         Lorentzian(2 * variance / width, width, center)

@@ -96,7 +96,10 @@ def _trial_modes(target: Target, modes: Reals) -> list[Reals]:
 
 
 class _Objective:
-    """Least squares over ln g², ln Ω and ω₀, in units of the target's lifetime."""
+    """Least squares over ln g², ln Ω and arsinh ω₀, in units of the target's lifetime.
+
+    A fast mode acts through g²/ω₀ alone, and in these variables that valley is straight.
+    """
 
     def __init__(self, target: Target, weights: Reals, error: float) -> None:
         self._unit = target.lifetime
@@ -115,16 +118,17 @@ class _Objective:
         count = modes.shape[1]
         variances, widths, centers = modes * self._unit ** np.array([[2], [1], [1]])
         top = 10 * self._band
-        lower = np.repeat([np.log(1e-12 * self._strength), np.log(1e-3), -top], count)
-        upper = np.repeat([np.log(1e3 * top**2), np.log(top), top], count)
-        start = np.concatenate([np.log(variances.clip(1e-300)), np.log(widths), centers])
+        lower = np.repeat([np.log(1e-12 * self._strength), np.log(1e-3), -np.arcsinh(top)], count)
+        upper = np.repeat([np.log(1e3 * top**2), np.log(top), np.arcsinh(top)], count)
+        start = np.concatenate(
+            [np.log(variances.clip(1e-300)), np.log(widths), np.arcsinh(centers)]
+        )
         outcome = least_squares(
             self._residuals,
             start.clip(lower, upper),
             self._jacobian,
             bounds=(lower, upper),
-            x_scale=np.concatenate([np.ones(2 * count), widths + 1]),
-            ftol=1e-4,
+            ftol=1e-5,
             max_nfev=_EVALUATIONS,
         )
         found = _unpack(outcome.x)
@@ -153,7 +157,7 @@ class _Objective:
             blocks.append(
                 np.vstack([errors.real, errors.imag, new_spectrum - spectrum, *diagonals])
             )
-        return np.hstack(blocks) / (step * self._error)
+        return np.asarray(np.hstack(blocks) / (step * self._error))
 
     def _terms(self, modes: Reals) -> Complexes:
         return np.asarray(modes[0] * mode_line_shape(modes[1] + 1j * modes[2], self._times))
@@ -173,5 +177,5 @@ class _Objective:
 
 
 def _unpack(parameters: Reals) -> Reals:
-    log_variances, log_widths, centers = parameters.reshape(3, -1)
-    return np.array([np.exp(log_variances), np.exp(log_widths), centers])
+    log_variances, log_widths, stretched_centers = parameters.reshape(3, -1)
+    return np.array([np.exp(log_variances), np.exp(log_widths), np.sinh(stretched_centers)])

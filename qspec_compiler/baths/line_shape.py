@@ -73,7 +73,7 @@ def histogram(bath: Bath, horizon: float) -> Histogram:
 
     change = abs(np.gradient(downhill)) + abs(np.gradient(uphill))
     needs = (steps / middles, np.sqrt(change * steps / (middles + 1 / horizon)))
-    progress = sum(np.cumsum(need) / (need.sum() or 1) for need in needs)
+    progress = np.cumsum([need / (need.sum() or 1) for need in needs], axis=1).sum(axis=0)
     starts = np.unique(np.searchsorted(progress, np.linspace(0, 1, _BINS, False) * progress[-1]))
     edges = np.append(omega[starts], omega[-1])
     means = (np.add.reduceat(side * steps, starts) / np.diff(edges) for side in (downhill, uphill))

@@ -14,8 +14,8 @@ from qspec_compiler.model import Experiment, Mode, Model
 
 MOST_LEVELS = 64
 
-# The estimate is typically right, but up to a few times too low.
-_MARGIN = 2
+# The estimate is typically a little high, but can be low.
+_MARGIN = 1.25
 # Populations feel a mode that overflows about this much less than a spectrum does.
 _OVERFLOW_IN_POPULATIONS = 0.1
 
@@ -107,7 +107,7 @@ def _site_error(site: _Site, experiment: Experiment) -> float:
         whole = whole * factor
         if k in site.truncated:
             # Later pulses find the mode displaced, which the higher levels feel most.
-            gain = mode.levels / 2 if nonlinear else 1
+            gain = (mode.levels + 1) / 3 if nonlinear else 1
             factor = factor + gain * (truncated - factor)
         cut = cut * factor
     is_linear = experiment.is_response and not nonlinear

@@ -85,7 +85,7 @@ class Operators:
         modes = np.zeros(mode_states(model, touched), dtype=complex)
         for index, mode in enumerate(model.modes if touched else ()):
             modes += (mode.frequency - 1j * mode.width) * self._quanta(index)[0]
-        return np.add.outer(self.occupations(count) @ energies, modes).ravel()
+        return np.ravel(np.add.outer(self.occupations(count) @ energies, modes))
 
     def off_diagonal(self, count: int, touched: bool) -> Sparse:
         """The hopping and the coupling to the modes, which are real and symmetric."""

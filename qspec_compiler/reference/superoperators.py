@@ -17,6 +17,7 @@ States = NDArray[np.complex128]
 
 # Above this many elements, H ρ − ρ H is faster than its superoperator, and far smaller.
 _LARGEST_EXPLICIT_BLOCK = 20_000
+_STRIP_ELEMENTS = 2**14
 
 
 class Liouvillian:
@@ -29,7 +30,7 @@ class Liouvillian:
     def __init__(self, operators: Operators, sector: Sector, *, backward: bool = False) -> None:
         self.size = sector_size(operators.model, sector)
         self.carrier = operators.frame * (sector.blocks[0].ket - sector.blocks[0].bra)
-        self._commutators: list[tuple[slice, Sparse, Sparse]] = []
+        self._commutators: list[_Commutator] = []
         starts = _starts(operators, sector)
         parts, diagonals, edges = [], [], []
         for block, start in starts.items():
@@ -40,8 +41,7 @@ class Liouvillian:
             radii = np.add.outer(_row_sums(ket), _row_sums(bra))
             edges += [(diagonal.imag - radii).min(), (diagonal.imag + radii).max()]
             if diagonal.size > _LARGEST_EXPLICIT_BLOCK:
-                span = slice(start, start + diagonal.size)
-                self._commutators.append((span, ket.tocsr(), bra.tocsr()))
+                self._commutators.append(_Commutator(start, ket, bra))
             else:
                 parts.append((start, start, kron(-1j * ket, identity(bra.shape[0]))))
                 parts.append((start, start, kron(identity(ket.shape[0]), 1j * bra)))
@@ -55,13 +55,30 @@ class Liouvillian:
 
     def __call__(self, states: States) -> States:
         change: States = self._matrix @ states
-        for span, ket, bra in self._commutators:
-            rho = states[span].reshape(ket.shape[0], bra.shape[0], -1)
-            commutator = _real_product(ket, rho)
-            commutator -= _real_product(bra, rho.swapaxes(0, 1)).swapaxes(0, 1)
-            commutator *= -1j
-            change[span] += commutator.reshape(-1, states.shape[1])
+        for commutator in self._commutators:
+            commutator.add(states, change)
         return change
+
+
+class _Commutator:
+    """−i (V ρ − ρ V) on the block at `start`, in strips of rows that stay in the cache."""
+
+    def __init__(self, start: int, ket: Sparse, bra: Sparse) -> None:
+        self._shape = (ket.shape[0], bra.shape[0])
+        self._span = slice(start, start + ket.shape[0] * bra.shape[0])
+        self._bra, ket = bra.tocsr(), ket.tocsr()
+        height = max(8, _STRIP_ELEMENTS // bra.shape[0])
+        strips = (slice(top, top + height) for top in range(0, ket.shape[0], height))
+        self._strips = [(rows, ket[rows]) for rows in strips]
+
+    def add(self, states: States, change: States) -> None:
+        rho = np.ascontiguousarray(states[self._span]).reshape(*self._shape, -1)
+        target = change[self._span].reshape(rho.shape)
+        for rows, ket in self._strips:
+            strip = _real_product(ket, rho)
+            strip -= _real_product(self._bra, rho[rows].swapaxes(0, 1)).swapaxes(0, 1)
+            strip *= -1j
+            target[rows] += strip
 
 
 def dipole_maps(
@@ -154,5 +171,5 @@ def _row_sums(matrix: Sparse) -> NDArray[np.float64]:
 def _real_product(matrix: Sparse, rho: States) -> States:
     """A real matrix on the first axis. Viewed as pairs of floats, it takes half the arithmetic."""
     pairs = np.ascontiguousarray(rho).reshape(len(rho), -1).view(np.float64)
-    product: States = (matrix @ pairs).view(np.complex128).reshape(rho.shape)
+    product: States = (matrix @ pairs).view(np.complex128).reshape(-1, *rho.shape[1:])
     return product

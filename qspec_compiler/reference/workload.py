@@ -146,4 +146,4 @@ def _delay_cost(model: Model, sector: Sector, times: Sequence[float], columns: i
     elements = _WORKING_COPIES * max(size, BATCH_ELEMENTS) + 2 * size * (1 + jumps)
     if dense < series:
         elements += (8 + len(set(intervals(times)))) * size**2
-    return Cost(building + min(series, dense), _COMPLEX_BYTES * elements)
+    return Cost(float(building + min(series, dense)), float(_COMPLEX_BYTES * elements))
