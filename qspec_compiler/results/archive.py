@@ -39,7 +39,6 @@ def write_archive(result: Result, path: Path, files: Sequence[str]) -> None:
         "spec": json.dumps(dict(result.spec)),
         "record": json.dumps(asdict(result._record)),
         "files": list(files),
-        "dt": result.dt,
         **result.axes,
         "response": result.response,
         **{f"response_{name}": values for name, values in result.diagrams.items()},
@@ -47,6 +46,8 @@ def write_archive(result: Result, path: Path, files: Sequence[str]) -> None:
         "trap": result.trap,
         "stderr": result.stderr,
         **{f"stderr_{name}": values for name, values in result._part_stderr.items()},
+        # A zip's index has no checksum. With a required key last, none is lost unnoticed.
+        "dt": result.dt,
     }
     np.savez(path, **{key: value for key, value in entries.items() if value is not None})
 

@@ -63,13 +63,12 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
 
 
 @contextmanager
-def line_plot(path: Path, legend: list[str], title: str = "") -> Iterator[Axes]:
+def line_plot(path: Path, legend: list[str]) -> Iterator[Axes]:
     """`legend` labels the first lines that are drawn. It stands beside the axes, clear of data."""
     width, height = _LINE_PLOT
     beside = _LEGEND_KEY + max(map(_legend_width, legend)) if legend else 0.0
     with saved_figure(path, LEFT + width + beside + RIGHT, BOTTOM + height + TOP) as figure:
         axes = add_axes(figure, LEFT, BOTTOM, width, height)
-        axes.set_title(title, y=1.0)
         axes.margins(x=0)
         yield axes
         if legend:

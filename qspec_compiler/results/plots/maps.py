@@ -71,7 +71,7 @@ def plot_maps(
             _mark_peaks(axes, marks)
             axes.set(xlim=x_limits, ylim=y_limits)
             axes.set_title(panel.label, y=1.0, fontsize=10 if len(panel.label) < 30 else 7)
-            axes.locator_params(nbins=4 if abs(x_limits[1]) >= 1000 else 5)
+            axes.locator_params(nbins=5 if abs(x_limits[1]) >= 1000 else 6, steps=[1, 2, 4, 5])
             is_lowest = number + columns >= len(panels)
             axes.tick_params(labelleft=column == 0, labelbottom=is_lowest)
             if is_lowest:

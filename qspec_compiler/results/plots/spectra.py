@@ -68,6 +68,6 @@ def _plot_in_time(spectrum: Spectrum, signal: str, path: Path) -> None:
             values = curve.values * scale * 1j**spectrum.values.ndim
             stderr = None if curve.stderr is None else curve.stderr * scale
             draw_curve(axes, times, values.real, stderr, color=f"C{number}")
-            draw_curve(axes, times, values.imag, stderr, color=f"C{number}", linestyle="--")
+            draw_curve(axes, times, values.imag, stderr, color=f"C{number}", ls="--", mfc="w")
         axes.set_xlabel(axis_label(name, spectrum.units[name]))
         axes.set_ylabel(f"{signal.capitalize()} response")

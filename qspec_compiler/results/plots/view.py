@@ -42,8 +42,8 @@ def slices(
         label = ", ".join(
             value_label(names[k], spectrum.axes[names[k]][place[k]], spectrum.units[names[k]])
             for k in others
-            # Beyond third order most delays are held at zero, and would crowd the label.
-            if len(others) <= 2 or spectrum.axes[names[k]].any()
+            # Other delays that are held at zero go without saying.
+            if names[k] == "t2" or spectrum.axes[names[k]].any()
         )
         index, order = tuple(place[axis] for axis in others), (*others, *plotted)
         values, stderr = spectrum.values.transpose(order)[index] / scale, spectrum.stderr
