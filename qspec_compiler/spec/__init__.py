@@ -1,0 +1,1 @@
+"""Reads and checks a spec, and resolves it into a problem."""

@@ -1,0 +1,1 @@
+"""Reads arrays from files as people keep them."""

@@ -1,0 +1,139 @@
+"""The kinds of bath and of loss, and their keys."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
+
+from qspec_compiler.baths.densities import Drude, Tabulated, Underdamped
+from qspec_compiler.spec import limits
+from qspec_compiler.spec.fields import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Energy,
+    Site,
+    Sites,
+    Table,
+    Temperature,
+    Tunable,
+    by_kind,
+    whole,
+)
+from qspec_compiler.spec.mistakes import Mistake, check_limit
+
+AUTO = "auto"
+
+_Levels = Annotated[Any, whole(2, limits.MOST_LEVELS, AUTO)]
+_Rate = Annotated[Tunable, NOT_NEGATIVE]
+
+
+def _density_points(points: list[list[float]]) -> list[list[float]]:
+    check_limit(len(points), limits.MOST_DENSITY_POINTS, "points", "thin the table out")
+    if len(points) < 2 or any(len(point) != 2 for point in points):
+        raise Mistake("give two or more rows, each of a frequency and the spectral density there")
+    seen: set[float] = set()
+    for row, (frequency, density) in enumerate(points, start=1):
+        if min(frequency, density) < 0:
+            what = "frequency" if frequency < 0 else "spectral density"
+            raise Mistake(f"point {row} has a negative {what}; give J(ω) ≥ 0 for ω ≥ 0 only")
+        if frequency in seen:
+            raise Mistake(f"point {row} repeats a frequency; give each frequency once")
+        seen.add(frequency)
+    if points not in (sorted(points), sorted(points, reverse=True)):
+        raise Mistake("the frequencies are out of order; sort them, and put them in column one")
+    return sorted(points)
+
+
+class _Kind(Table):
+    kind: str
+
+
+class _OnSites(_Kind):
+    sites: Sites | None = None
+
+
+class DrudeTerm(_Kind):
+    reorganization: Annotated[Energy, NOT_NEGATIVE]
+    cutoff: Annotated[Energy, POSITIVE]
+
+    def density(self) -> Drude:
+        return Drude(self.reorganization, self.cutoff)
+
+
+class UnderdampedTerm(_Kind):
+    reorganization: Annotated[Energy, NOT_NEGATIVE]
+    frequency: Annotated[Energy, POSITIVE]
+    damping: Annotated[Energy, POSITIVE]
+
+    def density(self) -> Underdamped:
+        return Underdamped(self.reorganization, self.frequency, self.damping)
+
+
+class TabulatedTerm(_Kind):
+    file: Annotated[list[list[Energy]], AfterValidator(_density_points)]
+
+    def density(self) -> Tabulated:
+        frequencies, values = zip(*self.file, strict=True)
+        return Tabulated(frequencies, values)
+
+
+TERMS = {"drude": DrudeTerm, "underdamped": UnderdampedTerm, "tabulated": TabulatedTerm}
+
+
+class SiteRate(_OnSites):
+    rate: _Rate
+
+
+class Trap(_Kind):
+    rate: _Rate
+    site: Site
+
+
+class LorentzianBath(_OnSites):
+    amplitude: _Rate
+    width: Annotated[Tunable, POSITIVE]
+    center: Tunable = 0.0
+    levels: _Levels = 2
+    copies: Annotated[int, whole(1, limits.MOST_COPIES)] = 1
+
+
+class FittedBath(_OnSites):
+    modes: Annotated[int, whole(1, limits.MOST_FITTED_MODES)] = 2
+    levels: _Levels = AUTO
+
+
+class EnvironmentBath(FittedBath):
+    environment: Any
+
+
+class WarmBath(FittedBath):
+    temperature: Temperature
+
+
+class DrudeBath(WarmBath, DrudeTerm):
+    pass
+
+
+class UnderdampedBath(WarmBath, UnderdampedTerm):
+    pass
+
+
+class TabulatedBath(WarmBath, TabulatedTerm):
+    pass
+
+
+class SumBath(WarmBath):
+    terms: list[Annotated[Any, by_kind(TERMS)]]
+
+
+BATHS: dict[str, type[Table]] = {
+    "lorentzian": LorentzianBath,
+    "memoryless": SiteRate,
+    "drude": DrudeBath,
+    "underdamped": UnderdampedBath,
+    "tabulated": TabulatedBath,
+    "sum": SumBath,
+    "qutip": EnvironmentBath,
+}
+LOSSES: dict[str, type[Table]] = {"relaxation": SiteRate, "trap": Trap}

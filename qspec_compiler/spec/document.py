@@ -1,0 +1,109 @@
+"""Gets a spec as plain data, from a TOML or JSON file or from Python objects."""
+
+from __future__ import annotations
+
+import json
+import os
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qspec_backends.files import read_text
+from qspec_compiler.errors import SpecError
+from qspec_compiler.spec.limits import MOST_ENTRIES, MOST_FILE_BYTES, MOST_NESTING
+from qspec_compiler.spec.mistakes import Mistake, at, check_limit
+
+Document = dict[str, Any]
+
+_TOO_DEEP = f"the nesting is over the limit of {MOST_NESTING} levels; flatten it"
+_HINTS = {
+    "“”‘’": "replace the typographic quotes by straight ones",
+    "−–": "replace the typographic minus by -",
+    "\u00a0": "replace the no-break space by a plain one",
+    "\\": "write a path with / in place of \\",
+}
+
+
+def read_document(path: Path) -> Document:
+    text = read_text(path, most_bytes=MOST_FILE_BYTES, error=SpecError)
+    try:
+        is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+        document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except json.JSONDecodeError as error:
+        raise Mistake(f"not valid JSON: {error}; {_mend(text, str(error))}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise Mistake(f"not valid TOML: {error}; {_mend(text, str(error))}") from None
+    except RecursionError:
+        raise Mistake(_TOO_DEEP) from None
+    except Mistake:
+        raise
+    except ValueError:
+        raise Mistake("a number has thousands of digits; shorten it") from None
+    if not isinstance(document, dict) or not document:
+        raise Mistake("this holds no spec; `qspec example dimer` prints one to start from")
+    return document
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> Document:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise Mistake("the key is given twice; keep one", key)
+    return dict(pairs)
+
+
+def _mend(text: str, error: str) -> str:
+    place = error.partition("line ")[2].replace(",", " ").split()
+    lines = text.split("\n")
+    if not (place and place[0].isdigit() and int(place[0]) <= len(lines)):
+        return "check that every bracket and quote is closed"
+    line = lines[int(place[0]) - 1].strip()
+    hints = (hint for signs, hint in _HINTS.items() if any(sign in line for sign in signs))
+    usual = 'give each key once, and put words and quantities such as "300 K" in quotes'
+    return f"in {line[:80]!r}, {next(hints, usual)}"
+
+
+def plain(value: object, depth: int = 0) -> Any:
+    """A copy in JSON's types, without the keys that are None. A QuTiP environment stays."""
+    if depth > MOST_NESTING:
+        raise Mistake(_TOO_DEEP)
+    if isinstance(value, (Mapping, list, tuple, range)):
+        return _plain_container(value, depth)
+    if isinstance(value, (str, os.PathLike)):
+        return _text(os.fsdecode(value))
+    if isinstance(value, (complex, np.complexfloating)):
+        return str(complex(value)).strip("()") if value.imag else float(value.real)
+    if isinstance(value, (float, np.floating)):
+        return float(value)
+    if isinstance(value, int) and value.bit_length() > 1000:
+        raise Mistake("the number has hundreds of digits; shorten it")
+    if value is None or isinstance(value, int) or hasattr(value, "power_spectrum"):
+        return value
+    if hasattr(value, "__array__"):
+        array = np.asanyarray(value)
+        check_limit(array.size, MOST_ENTRIES, "entries", "give a smaller array")
+        return plain(array.tolist(), depth + (array.dtype == object))
+    raise Mistake(f"a {type(value).__name__} cannot be used; give a number, text, list or table")
+
+
+def _plain_container(value: Any, depth: int) -> Document | list[Any]:
+    is_table = isinstance(value, Mapping)
+    if not is_table:
+        check_limit(len(value[: 2 * MOST_ENTRIES]), MOST_ENTRIES, "entries", "give a shorter list")
+    copy: dict[Any, Any] = {}
+    for key, item in value.items() if is_table else enumerate(value):
+        if type(item) is float:
+            copy[key] = item
+        elif not (is_table and item is None):
+            with at(str(key) if is_table else key):
+                copy[key] = plain(item, depth + 1)
+    return {str(key): item for key, item in copy.items()} if is_table else list(copy.values())
+
+
+def _text(text: str) -> str:
+    if any(sign in "\0\ufffd" or "\ud800" <= sign <= "\udfff" for sign in text):
+        raise Mistake("a character cannot be read; save the spec as UTF-8")
+    return text

@@ -1,0 +1,98 @@
+"""From a spec, as the user gives it, to a problem."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qspec_compiler.errors import QspecWarning, SpecError
+from qspec_compiler.model import Model
+from qspec_compiler.problem import Problem
+from qspec_compiler.spec import environment, settings
+from qspec_compiler.spec.arrays.inline import inline_files
+from qspec_compiler.spec.document import Document, plain, read_document
+from qspec_compiler.spec.experiment import build_experiment
+from qspec_compiler.spec.mistakes import Mistake, at
+from qspec_compiler.spec.overrides import Overrides, apply_overrides
+from qspec_compiler.spec.plausibility import doubts
+from qspec_compiler.spec.preamble import read_scope
+from qspec_compiler.spec.quantities import Scope
+from qspec_compiler.spec.schema import FORMAT, Spec
+from qspec_compiler.spec.system import build_system
+
+
+def load_problem(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Overrides = ()
+) -> Problem:
+    """Checks and resolves a TOML or JSON file, or a dict that may hold NumPy arrays.
+
+    `overrides` is like `["bath.levels=4"]` or `{"bath.levels": 4}`. A mistake raises a
+    `SpecError`; what is legal but surely not meant gives a `QspecWarning`.
+    """
+    if not isinstance(source, (str, os.PathLike, Mapping)):
+        raise SpecError(f"a {type(source).__name__} is no spec; give a file's path or a dict")
+    if isinstance(source, str) and set(source) & set("\n\0"):
+        raise SpecError("this is no file's path; save the spec's text to a file, or give a dict")
+    name = "spec" if isinstance(source, Mapping) else os.fspath(source)
+    try:
+        document = plain(source if isinstance(source, Mapping) else read_document(Path(source)))
+        apply_overrides(document, overrides)
+        Spec.refuse_unknown_keys(document)
+        scope = read_scope(document)
+        notes = inline_files(document, Path(name).parent, scope.units.energy)
+        with at():
+            spec = Spec.read(document, scope)
+        problem = _resolve(name, document, spec, scope)
+    except Mistake as mistake:
+        raise SpecError(f"{name}: {mistake}") from None
+    for doubt in (*notes, *doubts(spec, scope, problem)):
+        warnings.warn(f"{name}: {doubt}", QspecWarning, stacklevel=2)
+    return problem
+
+
+def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem:
+    with at("system"):
+        system = build_system(spec.system)
+    environment.check_environment(spec, system.sites)
+    with at("experiment"):
+        experiment = build_experiment(spec.experiment, system)
+    horizon = sum(axis.times[-1] for axis in experiment.axes)
+    with at("compile"):
+        options = settings.build_options(spec.compile, horizon)
+    with at("disorder"):
+        disorder = settings.build_disorder(spec.disorder, system.sites)
+    presentation = settings.build_presentation(spec, system, scope.units)
+
+    fits = environment.fit_baths(spec, scope.units.energy_scale, horizon)
+    model, free = environment.add_environment(system, spec, fits)
+    if free:
+        from qspec_compiler.baths.truncation import choose_levels
+
+        model = choose_levels(model, experiment, options.tolerance, free)
+    symbolic = _with_symbols(model, document, scope, fits) if scope.used else None
+
+    resolved = {"format": FORMAT, **document}
+    if fits:
+        scale = scope.units.energy_scale
+        resolved["bath"] = environment.without_environments(document["bath"], fits, scale)
+    used = {name: value for name, value in scope.parameters.items() if name in scope.used}
+    return Problem(
+        name, resolved, model, experiment, options, presentation, disorder, symbolic, used, fits
+    )
+
+
+def _with_symbols(model: Model, document: Document, scope: Scope, fits: environment.Fits) -> Model:
+    """The model again, with the levels that the nominal values called for."""
+    spec = Spec.read(document, replace(scope, symbolic=True))
+    with at("system"):
+        system = build_system(spec.system)
+    symbolic, _ = environment.add_environment(system, spec, fits)
+    if len(symbolic.modes) != len(model.modes) or symbolic.has_trap != model.has_trap:
+        cause = "an amplitude or a trap's rate is nominally zero, so it would get no qubits"
+        raise Mistake(f"{cause}; give a typical value", "parameters")
+    pairs = zip(symbolic.modes, model.modes, strict=True)
+    return replace(symbolic, modes=tuple(replace(mode, levels=own.levels) for mode, own in pairs))

@@ -1,0 +1,105 @@
+"""Finds what is legal in a spec, but surely not meant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from qspec_compiler.problem import Problem
+from qspec_compiler.spec.quantities import Scope
+from qspec_compiler.spec.schema import Spec
+from qspec_compiler.spec.time_grids import Times
+from qspec_compiler.spec.units import ENERGY, NATURAL, TEMPERATURE
+
+_EV = ENERGY["eV"]
+_HIGHEST_TRANSITION = 20 * _EV
+_LOWEST_TRANSITION = 0.01 * _EV
+_LOWEST_OPTICAL = 0.5 * _EV
+_WIDEST_RATIO = 10
+_STRONGEST_COUPLING = 2 * _EV
+_STRONGEST_BATH = 5 * _EV
+_HOTTEST = 2000 * TEMPERATURE["K"]
+_SHORTEST_SCAN_FS = 2.0
+_BATH_ENERGIES = ("amplitude", "width", "center", "rate", "reorganization", "cutoff", "frequency")
+
+
+def doubts(spec: Spec, scope: Scope, problem: Problem) -> Iterator[str]:
+    """Each is "key: cause; mend"."""
+    yield from _without_effect(spec, scope, problem)
+    yield from _about_experiment(spec, problem)
+    if scope.units.energy != NATURAL:
+        yield from _about_system(spec, problem)
+        yield from _about_environment(spec, problem)
+
+
+def _size(energy: float, problem: Problem) -> str:
+    units = problem.presentation.units
+    return f"{energy / units.energy_scale:,.6g} {units.energy}"
+
+
+def _about_system(spec: Spec, problem: Problem) -> Iterator[str]:
+    key = "system.hamiltonian" if spec.system.hamiltonian else "system.energies"
+    lowest, highest = min(problem.model.energies), max(problem.model.energies)
+    low, high = _size(lowest, problem), _size(highest, problem)
+    if highest > _HIGHEST_TRANSITION:
+        yield f"{key}: {high} is far above any optical transition; check units.energy"
+        return
+    if highest > _LOWEST_OPTICAL and highest > _WIDEST_RATIO * lowest:
+        yield f"{key}: the site energies run from {low} to {high}; check for a stray number"
+    elif problem.experiment.is_response and (highest < _LOWEST_TRANSITION or lowest <= 0):
+        mend = "check units.energy, or add system.offset to relative energies"
+        yield f"{key}: {low} is far below any optical transition; {mend}"
+    strongest = max((abs(coupling.strength) for coupling in problem.model.couplings), default=0)
+    if strongest > _STRONGEST_COUPLING:
+        key = "system.hamiltonian" if spec.system.hamiltonian else "system.couplings"
+        yield f"{key}: a coupling of {_size(strongest, problem)} is huge; check its unit"
+
+
+def _about_environment(spec: Spec, problem: Problem) -> Iterator[str]:
+    for name, table in _environment(spec):
+        for key in _BATH_ENERGIES:
+            if abs(energy := getattr(table, key, 0)) > _STRONGEST_BATH:
+                yield f"{name}.{key}: {_size(energy, problem)} is huge; check its unit"
+        if (thermal := getattr(table, "temperature", 0)) > _HOTTEST:
+            kelvin = thermal / TEMPERATURE["K"]
+            yield f"{name}.temperature: no molecule survives {kelvin:,.0f} K; check its unit"
+
+
+def _environment(spec: Spec) -> Iterator[tuple[str, object]]:
+    for name, tables in (("bath", spec.bath), ("loss", spec.loss)):
+        for place, table in enumerate(tables, start=1):
+            yield f"{name}.{place}", table
+
+
+def _without_effect(spec: Spec, scope: Scope, problem: Problem) -> Iterator[str]:
+    for name, table in _environment(spec):
+        for key in ("amplitude", "rate"):
+            if getattr(table, key, None) == 0:
+                yield f"{name}.{key}: this is zero, so {name} has no effect; raise or remove it"
+    for place, fit in problem.fits.items():
+        if not fit.lorentzians:
+            yield f"bath.{place}: its spectral density is zero, so it has no effect; check it"
+    for name in sorted(scope.parameters.keys() - scope.used):
+        yield f'parameters.{name}: nothing uses it; write "{name}" in place of a value'
+    if spec.disorder and not any(spec.disorder.width):
+        yield "disorder.width: this is zero, so all members are alike; raise it"
+    if spec.compile.prune_below and spec.compile.prune_distance is None:
+        yield "compile.prune_below: it has no effect alone; set compile.prune_distance too"
+    if problem.experiment.is_response and not any(map(any, problem.model.dipoles)):
+        yield "system.dipoles: all are zero, so there is no signal; give at least one"
+
+
+def _about_experiment(spec: Spec, problem: Problem) -> Iterator[str]:
+    units, experiment = problem.presentation.units, problem.experiment
+    for key, grid in spec.experiment:
+        if isinstance(grid, Times) and grid.misses_stop:
+            last = grid.values[-1] / units.time_scale
+            yield f"experiment.{key}: the step misses the stop, so it ends at {last:g}; change one"
+    longest = max(axis.times[-1] for axis in experiment.axes)
+    if units.time == "fs" and 0 < longest < _SHORTEST_SCAN_FS:
+        yield f"experiment: the longest time is only {longest:g} fs; check units.time"
+    angles = spec.experiment.polarization or ()
+    if any(angle % 1 for angle in angles) and max(map(abs, angles)) <= math.tau:
+        yield "experiment.polarization: the angles look like radians; give them in degrees"
+    if len({diagram.word for diagram in experiment.diagrams}) < len(experiment.diagrams):
+        yield "experiment.diagrams: a word is given twice, so the sum counts it twice; remove one"

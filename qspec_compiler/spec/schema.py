@@ -1,0 +1,135 @@
+"""The tables of a spec, and their keys."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from qspec_compiler.model import Encoding, Options
+from qspec_compiler.presentation import Presentation
+from qspec_compiler.spec import limits
+from qspec_compiler.spec.bath_schema import BATHS, LOSSES
+from qspec_compiler.spec.fields import (
+    NOT_NEGATIVE,
+    ONE_OR_MORE,
+    POSITIVE,
+    Energy,
+    Number,
+    Site,
+    Table,
+    Time,
+    Tunable,
+    by_kind,
+    one_of,
+    whole,
+)
+from qspec_compiler.spec.time_grids import TimeGrid
+
+FORMAT = 1
+
+Signal = Literal[
+    "absorption",
+    "rephasing",
+    "nonrephasing",
+    "absorptive",
+    "pump-probe",
+    "double-quantum",
+    "custom",
+    "populations",
+]
+_Recipe = Literal["optimized", "paper"]
+_Dipoles = Literal["auto", "site", "collective"]
+_Propagator = Literal["exact", "split"]
+_Window = Literal["none", "cosine", "hann", "gaussian"]
+_Matrix = list[list[Tunable]]
+
+
+class UnitsTable(Table):
+    energy: str | None = None
+    time: str | None = None
+
+
+class SystemTable(Table):
+    energies: Annotated[list[Tunable], ONE_OR_MORE] | None = None
+    couplings: _Matrix | None = None
+    hamiltonian: _Matrix | None = None
+    offset: Tunable = 0.0
+    dipoles: Any = 1
+    labels: list[Any] | None = None
+
+
+class ExperimentTable(Table):
+    signal: Annotated[Signal, one_of(Signal)]
+    t1: TimeGrid | None = None
+    t2: TimeGrid | None = None
+    t3: TimeGrid | None = None
+    t4: TimeGrid | None = None
+    t5: TimeGrid | None = None
+    t6: TimeGrid | None = None
+    t7: TimeGrid | None = None
+    t8: TimeGrid | None = None
+    t9: TimeGrid | None = None
+    diagrams: Any = None
+    phase_matching: list[Number] | None = None
+    polarization: list[Number] | None = None
+    rotating_frame: Energy | None = None
+    times: TimeGrid | None = None
+    initial_site: Site | None = None
+    initial_state: list[Any] | None = None
+
+    @classmethod
+    def mend_for(cls, key: str) -> str:
+        if key[:1] == "t" and key[1:].isdigit():
+            return f"the delays count from t1 to the limit of t{limits.MOST_ORDER}"
+        return super().mend_for(key)
+
+
+class CompileTable(Table):
+    recipe: Annotated[_Recipe, one_of(_Recipe)] = Options.recipe
+    dt: Annotated[Time, POSITIVE] | None = None
+    tolerance: Annotated[Number, POSITIVE] = Options.tolerance
+    ancillas: Annotated[Any, whole(1, limits.MOST_ANCILLAS, "shared", "per-mode", "fresh")] = (
+        Options.ancillas
+    )
+    dipoles: Annotated[_Dipoles, one_of(_Dipoles)] = Options.dipoles
+    encoding: Annotated[Encoding, one_of(Encoding)] = Options.encoding
+    pair_propagator: Annotated[_Propagator, one_of(_Propagator)] = Options.pair_propagator
+    prune_distance: Annotated[int, whole(0, limits.MOST_SITES)] | None = None
+    prune_below: Annotated[Energy, NOT_NEGATIVE] = Options.prune_below
+
+
+class SpectrumTable(Table):
+    window: Annotated[_Window, one_of(_Window)] = Presentation.window
+    padding: Annotated[int, whole(1, limits.MOST_PADDING)] = Presentation.padding
+    cut_tail: bool = Presentation.cut_tail
+    peaks: list[list[Energy]] = Field(default_factory=list)
+
+
+class DisorderTable(Table):
+    width: Annotated[list[Annotated[Energy, NOT_NEGATIVE]], ONE_OR_MORE]
+    members: Annotated[int, whole(1, limits.MOST_MEMBERS)]
+    seed: Annotated[int, whole(0, 2**63 - 1)] = 0
+
+
+class Spec(Table):
+    """`format`, `units` and `parameters` are read first, since the rest depends on them."""
+
+    format: Any = FORMAT
+    units: Any = None
+    parameters: Any = None
+    system: SystemTable
+    bath: list[Annotated[Any, by_kind(BATHS)]] = Field(default_factory=list)
+    loss: list[Annotated[Any, by_kind(LOSSES)]] = Field(default_factory=list)
+    experiment: ExperimentTable
+    compile: CompileTable = Field(default_factory=CompileTable)
+    spectrum: SpectrumTable = Field(default_factory=SpectrumTable)
+    disorder: DisorderTable | None = None
+
+    @classmethod
+    def mend_for(cls, key: str) -> str:
+        homes = {"units": UnitsTable, "system": SystemTable, "experiment": ExperimentTable}
+        for name, table in (homes | {"compile": CompileTable}).items():
+            if key in table.model_fields:
+                return f"it belongs under [{name}]"
+        return super().mend_for(key)

@@ -1,0 +1,112 @@
+"""Resolves [system] into a model without an environment, and the sites' labels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qspec_compiler.model import Coupling, Model
+from qspec_compiler.spec.limits import MOST_SITES
+from qspec_compiler.spec.mistakes import Mistake, at, check_limit, counted, shown
+from qspec_compiler.spec.quantities import number
+from qspec_compiler.spec.schema import SystemTable
+from qspec_ir.coefficients import Coefficient, is_symbolic, is_zero
+
+Matrix = list[list[Coefficient]]
+
+_ROUNDING = 1e-9
+
+
+def build_system(table: SystemTable) -> Model:
+    energies, couplings = _from_hamiltonian(table) if table.hamiltonian else _from_energies(table)
+    with at("dipoles"):
+        dipoles = _dipoles(table.dipoles, len(energies))
+    nothing = (0.0,) * len(energies)
+    shifted = tuple(energy + table.offset for energy in energies)
+    return Model(shifted, couplings, dipoles, (), nothing, nothing, nothing)
+
+
+def site_labels(table: SystemTable, sites: int) -> tuple[str, ...]:
+    if table.labels is None:
+        return tuple(str(site + 1) for site in range(sites))
+    with at("labels"):
+        _check_length(table.labels, sites, "label")
+        for place, label in enumerate(table.labels):
+            if type(label) not in (str, int) or not str(label).strip():
+                raise Mistake(f"{shown(label)} is no label; give some text in quotes", place)
+    return tuple(map(str, table.labels))
+
+
+def check_site_count(sites: int, *key: str) -> None:
+    check_limit(sites, MOST_SITES, "sites", "model a part of the aggregate", *key)
+
+
+def _from_hamiltonian(table: SystemTable) -> tuple[list[Coefficient], tuple[Coupling, ...]]:
+    for key in ("energies", "couplings"):
+        if key in table.model_fields_set:
+            raise Mistake(f"the hamiltonian holds the {key} already; remove one of the two", key)
+    matrix = table.hamiltonian or []
+    with at("hamiltonian"):
+        couplings = _couplings(matrix, len(matrix))
+    return [row[site] for site, row in enumerate(matrix)], couplings
+
+
+def _from_energies(table: SystemTable) -> tuple[list[Coefficient], tuple[Coupling, ...]]:
+    if not table.energies:
+        raise Mistake("there are no sites; give their energies, or a hamiltonian", "energies")
+    if table.couplings is None:
+        return table.energies, ()
+    with at("couplings"):
+        couplings = _couplings(table.couplings, len(table.energies))
+        for site, row in enumerate(table.couplings):
+            if not is_zero(row[site]):
+                mend = "write 0, or give the matrix as system.hamiltonian, without energies"
+                raise Mistake(f"a site has no coupling to itself; {mend}", site, site)
+    return table.energies, couplings
+
+
+def _couplings(matrix: Matrix, sites: int) -> tuple[Coupling, ...]:
+    _check_length(matrix, sites, "row")
+    for place, row in enumerate(matrix):
+        with at(place):
+            _check_length(row, sites, "column")
+    couplings = []
+    for first, row in enumerate(matrix):
+        for second in range(first + 1, sites):
+            above, below = row[second], matrix[second][first]
+            if above != below and not _equal_but_for_rounding(above, below):
+                raise Mistake(
+                    f"the matrix is not symmetric: row {first + 1}, column {second + 1} differs"
+                    f" from row {second + 1}, column {first + 1}; give both the same value"
+                )
+            if not is_zero(above):
+                couplings.append(Coupling(first, second, above))
+    return tuple(couplings)
+
+
+def _equal_but_for_rounding(above: Coefficient, below: Coefficient) -> bool:
+    if is_symbolic(above) or is_symbolic(below):
+        return False
+    return bool(abs(above - below) <= _ROUNDING * abs(above) + _ROUNDING**1.5)
+
+
+def _dipoles(value: Any, sites: int) -> tuple[tuple[float, ...], ...]:
+    if not isinstance(value, list):
+        return ((number(value),),) * sites
+    if sites == 1 and len(value) == 3:
+        value = [value]
+    _check_length(value, sites, "dipole")
+    dipoles = []
+    for site, dipole in enumerate(value):
+        with at(site):
+            dipoles.append(tuple(map(number, dipole if isinstance(dipole, list) else [dipole])))
+            if len(dipoles[-1]) not in (1, 3):
+                raise Mistake(f"{shown(dipole)} is no dipole; give a number, or [x, y, z]")
+            if len(dipoles[-1]) != len(dipoles[0]):
+                raise Mistake("numbers and vectors are mixed; give all dipoles in one form")
+    return tuple(dipoles)
+
+
+def _check_length(items: list[Any], sites: int, noun: str) -> None:
+    if len(items) != sites:
+        found = f"{counted(len(items), noun)} for {counted(sites, 'site')}"
+        raise Mistake(f"the lengths disagree: {found}; give one {noun} a site")
