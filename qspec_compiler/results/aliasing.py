@@ -99,10 +99,10 @@ def _states(model: Model, excitons: int) -> dict[frozenset[int], int]:
 def _eigenstates(model: Model, excitons: int) -> tuple[Reals, Reals]:
     states = _states(model, excitons)
     hamiltonian = np.diag([float(sum(model.energies[site] for site in state)) for state in states])
-    for state, index in states.items():
-        for first, second, strength in model.couplings:
-            if (first in state) != (second in state):
-                hamiltonian[states[state ^ {first, second}], index] = strength
+    holding = [{state for state in states if site in state} for site in range(model.sites)]
+    for first, second, strength in model.couplings:
+        for state in holding[first] ^ holding[second]:
+            hamiltonian[states[state ^ {first, second}], states[state]] = strength
     return np.linalg.eigh(hamiltonian)
 
 

@@ -26,7 +26,7 @@ LEFT, BOTTOM, TOP, RIGHT = 0.8, 0.55, 0.35, 0.25
 _LINE_PLOT = (4.2, 2.8)
 _LEGEND_KEY = 0.4
 
-_LEGEND_FONT = FontProperties(["DejaVu Sans"], size=8)
+_LEGEND_FONT = FontProperties(family="DejaVu Sans", size=8)
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,
