@@ -30,6 +30,9 @@ FORMAT = 1
 _PANEL = (2.7, 2.1)
 _MOST_ROWS = 12
 _VISIBLE = 3e-3
+# A peak this far above the typical C(ω) would hide the rest on a linear scale.
+_SPIKE = 20
+_LOG_RANGE = 1e5
 
 
 def save_fits(problem: Problem, folder: Path) -> list[Path]:
@@ -64,7 +67,7 @@ def _plot(problem: Problem, baths: list[BathSummary], path: Path) -> None:
             )
             _draw_spectrum(spectrum, fit, units)
             spectrum.set(xlabel=axis_label("w", energy), ylabel=axis_label("C(w)", energy))
-            spectrum.set_title(f"Bath {bath['bath']} ({bath['kind']}): power spectrum", y=1.0)
+            spectrum.set_title(f"Bath {bath['bath']} ({bath['kind']})", y=1.0)
             _draw_line_shape(shape, error, fit, units)
             for axes, title in ((shape, "Line shape of a lone site"), (error, "Its error")):
                 axes.set_xlabel(axis_label("t", time))
@@ -75,10 +78,10 @@ def _plot(problem: Problem, baths: list[BathSummary], path: Path) -> None:
 
 
 def _draw_spectrum(axes: Axes, fit: BathFit, units: Units) -> None:
-    band = sample_bath(fit.bath, fit.horizon).band
+    target = sample_bath(fit.bath, fit.horizon)
     centers = [each.center for each in fit.lorentzians]
-    highest = 1.3 * max([1.5 * band, *centers])
-    lowest = 1.3 * min([-band, *centers])
+    highest = 1.3 * max([1.5 * target.band, *centers])
+    lowest = 1.3 * min([-target.band / 3, target.frequencies[0], *centers])
     omega = np.union1d(np.linspace(lowest, highest, 2000), centers)
     x, scale = omega / units.energy_scale, units.energy_scale
     axes.plot(x, fit.bath.power_spectrum(omega) / scale, color="black", label="bath")
@@ -86,7 +89,12 @@ def _draw_spectrum(axes: Axes, fit: BathFit, units: Units) -> None:
     for index, each in enumerate(fit.lorentzians):
         height, label = each.power_spectrum(omega) / scale, "" if index else "Lorentzians"
         axes.fill_between(x, height, color="C3", alpha=0.15, linewidth=0, label=label)
-    axes.set_ylim(bottom=0)
+    top = axes.get_ylim()[1]
+    if top > _SPIKE * np.median(target.spectrum) / scale:
+        axes.set(yscale="log", ylim=(top / _LOG_RANGE, 2 * top))
+        axes.yaxis.set_major_formatter("{x:g}")
+    else:
+        axes.set_ylim(bottom=0)
 
 
 def _draw_line_shape(shape: Axes, error: Axes, fit: BathFit, units: Units) -> None:

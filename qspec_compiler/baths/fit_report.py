@@ -7,7 +7,13 @@ from collections.abc import Iterator
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from qspec_compiler.baths.fit_summary import BathSummary, mode_qubits, summarize, unit_names
+from qspec_compiler.baths.fit_summary import (
+    BathSummary,
+    mode_qubits,
+    summarize,
+    unit_names,
+    written_baths,
+)
 from qspec_compiler.baths.truncation import truncation_error
 from qspec_compiler.problem import Problem
 from qspec_compiler.terminal import table
@@ -18,7 +24,7 @@ _MOST_SITES_LISTED = 8
 
 def fit_tables(problem: Problem) -> RenderableType:
     parts: list[RenderableType] = []
-    for place, written in enumerate(problem.spec.get("bath", ()), start=1):
+    for place, written in written_baths(problem).items():
         if place in problem.fits:
             parts += _bath_tables(summarize(problem, place), *unit_names(problem))
         else:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TypedDict
+from collections.abc import Collection
+from typing import Any, TypedDict
 
 import numpy as np
 
+from qspec_compiler.baths.densities import QutipBath
 from qspec_compiler.baths.fit import BathFit, best_fit, describe_fault
 from qspec_compiler.baths.fit_target import sample_bath
 from qspec_compiler.model import Mode
@@ -14,7 +16,7 @@ from qspec_compiler.synthesis.registers import qubits_for
 
 
 class LorentzianSummary(TypedDict):
-    """`levels` is the most on any site, and `qubits` counts every site and copy."""
+    """`levels` is the most on any site, and `qubits` counts every site."""
 
     amplitude: float
     width: float
@@ -45,20 +47,37 @@ def unit_names(problem: Problem) -> tuple[str, str]:
     return ("", "") if units.energy == "natural" else (units.energy, units.time)
 
 
+def written_baths(problem: Problem) -> dict[int, dict[str, Any]]:
+    """Each bath's table, by the place that it had when the user wrote it."""
+    tables = list(problem.spec.get("bath", ()))
+    written: dict[int, dict[str, Any]] = {}
+    while tables or len(written) < max(problem.fits, default=0):
+        place = len(written) + 1
+        fit = problem.fits.get(place)
+        if fit and isinstance(fit.bath, QutipBath):
+            # In the resolved spec, an environment has become a table for each Lorentzian.
+            own = [tables.pop(0) for _ in fit.lorentzians]
+            written[place] = {"kind": "qutip", "sites": own[0].get("sites") if own else None}
+        else:
+            written[place] = tables.pop(0)
+    return written
+
+
 def one_more_mode(fit: BathFit) -> BathFit:
     return best_fit(fit.bath, len(fit.lorentzians) + 1, fit.horizon)
 
 
 def summarize(problem: Problem, place: int) -> BathSummary:
-    fit, written = problem.fits[place], problem.spec["bath"][place - 1]
+    fit, written = problem.fits[place], written_baths(problem)[place]
     units = problem.presentation.units
-    sites = list(written.get("sites") or range(1, problem.model.sites + 1))
+    sites = np.ravel(written.get("sites") or range(1, problem.model.sites + 1)).tolist()
     on_sites = [mode for mode in problem.model.modes if mode.site + 1 in sites]
     lorentzians = []
     for each in fit.lorentzians:
-        modes = [m for m in on_sites if (m.width, m.frequency) == (each.width, each.center)]
-        # A fit may hold one Lorentzian twice, and the two then share their modes.
-        twins = fit.lorentzians.count(each)
+        shape = (each.width, each.center)
+        modes = {
+            mode.site: mode for mode in on_sites if (mode.width, mode.frequency) == shape
+        }.values()
         lorentzians.append(
             LorentzianSummary(
                 amplitude=each.amplitude / units.energy_scale,
@@ -66,7 +85,7 @@ def summarize(problem: Problem, place: int) -> BathSummary:
                 center=each.center / units.energy_scale,
                 coupling=each.coupling / units.energy_scale,
                 levels=max((mode.levels for mode in modes), default=0),
-                qubits=mode_qubits(problem, modes) // twins,
+                qubits=mode_qubits(problem, modes),
             )
         )
     return BathSummary(
@@ -83,7 +102,7 @@ def summarize(problem: Problem, place: int) -> BathSummary:
     )
 
 
-def mode_qubits(problem: Problem, modes: list[Mode]) -> int:
+def mode_qubits(problem: Problem, modes: Collection[Mode]) -> int:
     return sum(qubits_for(mode.levels, problem.options.encoding) for mode in modes)
 
 

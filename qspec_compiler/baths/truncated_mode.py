@@ -20,7 +20,7 @@ def sample_times(horizon: float) -> Reals:
     """Steps that double now and then, so that squaring one propagator reaches them all."""
     first = np.arange(_TIMES_AN_OCTAVE)
     later = np.outer(2 ** np.arange(_OCTAVES), _TIMES_AN_OCTAVE + first).ravel()
-    return np.append(first, later) * (horizon / float(later[-1]))
+    return np.asarray(np.append(first, later) * (horizon / later[-1]), dtype=float)
 
 
 @lru_cache(maxsize=1024)

@@ -54,8 +54,8 @@ def cost(model: Model, experiment: Experiment) -> Cost:
                 _delay_cost(model, sector, experiment.axes[len(prefix) - 1].times, columns)
             )
         else:
-            products = columns * components * len(last) * _size(model, sector)
-            costs.append(Cost(products * _ENTRY_SECONDS, 0))
+            each = 4 * _ELEMENT_SECONDS + components * _size(model, sector) * _ENTRY_SECONDS
+            costs.append(Cost(columns * len(last) * each, 0))
     for sector in {sector for word, sector in sectors.items() if len(word) == len(experiment.axes)}:
         seconds, working = _delay_cost(model, sector, last, components)
         kept = _COMPLEX_BYTES * components * len(last) * _size(model, sector)
@@ -118,7 +118,7 @@ def _size(model: Model, sector: Sector) -> float:
 
 def _delay_cost(model: Model, sector: Sector, times: Sequence[float], columns: int) -> Cost:
     size = _size(model, sector)
-    top = sector.blocks[-1]
+    top = max(sector.blocks)
     excitations = top.ket + top.bra
     sides = sector.ket_touched + sector.bra_touched
 

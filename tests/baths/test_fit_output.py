@@ -1,14 +1,15 @@
 import json
 
 import pytest
+import qutip
 from matplotlib.image import imread
-from qspec_compiler.spec.load import load_problem
 from rich.console import Console
 
 from qspec_compiler.baths import fit_plot
 from qspec_compiler.baths.fit_plot import save_fits
 from qspec_compiler.baths.fit_report import fit_tables
 from qspec_compiler.errors import QspecWarning, SpecError
+from qspec_compiler.spec.load import load_problem
 
 DRUDE = {
     "kind": "drude",
@@ -46,6 +47,16 @@ def test_the_tables_give_errors_and_qubits():
     assert "to t = 0.3 ps" in text
     assert f"As fitted 2 {problem.fits[2].error:.2g} 12 With one more 3" in text
     assert "poorly" not in text
+
+
+def test_baths_after_a_qutip_environment_keep_their_places():
+    environment = qutip.DrudeLorentzEnvironment(208.5, 35, 106)
+    first = {"kind": "qutip", "environment": environment, "modes": 2, "sites": 2}
+    text = printed(problem_with(first, {"kind": "memoryless", "rate": 10}, DRUDE))
+    assert "Bath 1 (qutip) on site 2," in text
+    assert "Bath 2 (memoryless)" in text
+    assert "Bath 3 (drude) on sites 1, 2, 3," in text
+    assert "Bath 4" not in text
 
 
 def test_a_poor_fit_is_said_plainly():

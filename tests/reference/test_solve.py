@@ -102,6 +102,13 @@ def test_diagrams_that_vanish_are_zero():
     assert not solve(lone_site(dipole=(0.0,)), rephasing()).any()
 
 
+def test_a_trap_does_not_lower_the_cost():
+    model = random_model(0, sites=30, levels=())
+    trapped = replace(model, trapping=(0.01,) * 30)
+    experiment = populations((0, 500), (1,) + (0,) * 29)
+    assert cost(trapped, experiment).seconds >= cost(model, experiment).seconds
+
+
 def test_cost_grows_with_the_model_and_never_overflows():
     sites = 1000
     chain = Model(
