@@ -1,0 +1,60 @@
+"""What the router sees of a block: which wires meet, and in what order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from qspec_backends.devices.groups import Group, grouped
+from qspec_ir.operations import RELEASES
+from qspec_ir.program import SCRATCH_ROLES, Op, Program
+
+
+class Task(NamedTuple):
+    """A group without its gates. It takes the ancillas `born`, and gives back those that `die`."""
+
+    wires: tuple[int, ...]
+    born: tuple[int, ...]
+    die: tuple[int, ...]
+
+    @property
+    def is_collision(self) -> bool:
+        """One wire meets an ancilla that nothing else needs."""
+        return len(self.born) == 1 and self.born == self.die
+
+
+Tasks = tuple[Task, ...]
+
+
+def tasks_of(program: Program, block: str) -> tuple[list[Group], Tasks]:
+    """Each use of a scratch wire gets a number of its own, so any free qubit can serve it."""
+    scratch, declared = set(program.wires_of(*SCRATCH_ROLES)), len(program.wires)
+    current: dict[int, int] = {}
+    ops: list[Op] = []
+    count = declared
+    for op in program.ops([block]):
+        for wire in op.targets:
+            if wire in scratch and wire not in current:
+                current[wire], count = count, count + 1
+        ops.append(op._replace(targets=tuple([current.get(wire, wire) for wire in op.targets])))
+        if op.name in RELEASES:
+            current.pop(op.targets[0], None)
+    groups = grouped(ops, range(declared, count))
+    tasks = (
+        Task(
+            group.wires,
+            tuple(wire for wire in group.wires if wire >= declared and wire in group.clean),
+            tuple(wire for wire in group.released if wire >= declared),
+        )
+        for group in groups
+    )
+    return groups, tuple(tasks)
+
+
+def most_ancillas(tasks: Sequence[Task]) -> int:
+    """At one time."""
+    most = alive = 0
+    for task in tasks:
+        most = max(most, alive + len(task.born))
+        alive += len(task.born) - len(task.die)
+    return most

@@ -1,0 +1,51 @@
+"""The built-in profiles, as the tables of a device file. They carry no error rates or times."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def _heron_coupling() -> list[list[int]]:
+    """Heron r2, as ibm_fez and ibm_marrakesh: 8 rows of 16 qubits, with 4 bridges between rows."""
+    edges = [[20 * row + k, 20 * row + k + 1] for row in range(8) for k in range(15)]
+    for row in range(7):
+        for number, column in enumerate(range(1 if row % 2 else 3, 16, 4)):
+            bridge = 20 * row + 16 + number
+            edges += [[20 * row + column, bridge], [bridge, 20 * (row + 1) + column]]
+    return edges
+
+
+def _garnet_coupling() -> list[list[int]]:
+    """A square lattice without its corners. Qubit k is IQM's QB(k+1)."""
+    rows = (range(1, 3), range(5), range(5), range(5), range(1, 4))
+    cells = [(row, column) for row, columns in enumerate(rows) for column in columns]
+    return [
+        [qubit, cells.index(neighbour)]
+        for qubit, (row, column) in enumerate(cells)
+        for neighbour in ((row, column + 1), (row + 1, column))
+        if neighbour in cells
+    ]
+
+
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "ibm-heron": {
+        "vendor": "ibm",
+        "gates": ["cz", "rz", "sx", "x", "reset"],
+        "coupling": _heron_coupling(),
+        "loops": False,
+    },
+    "quantinuum": {
+        "vendor": "quantinuum",
+        "gates": ["rzz", "rz", "prx", "reset"],
+        "qubits": 56,
+        "loops": False,
+    },
+    "iqm": {
+        "vendor": "iqm",
+        "gates": ["cz", "prx", "reset"],
+        "coupling": _garnet_coupling(),
+        "loops": False,
+    },
+    "ionq": {"vendor": "ionq", "gates": ["rzz", "rx", "ry", "rz"], "qubits": 36, "loops": False},
+}
+ALIASES = {"heron": "ibm-heron", "ibm": "ibm-heron"}
