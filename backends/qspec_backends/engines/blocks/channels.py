@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
+from functools import cache, reduce
 from itertools import groupby
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ from qspec_backends.engines.blocks.site_channels import (
     pair_matrix,
 )
 from qspec_backends.engines.chains import Mix
+from qspec_backends.engines.protocol import Numbers
 from qspec_ir.program import Program
 
 # Modes share a matrix up to this size: fewer passes, at more arithmetic each.
@@ -59,6 +60,7 @@ class Channels:
             if not block.calls and name not in on_modes
         }
         self._mixed: dict[tuple[Mix, Sector], Transfer] = {}
+        self._patterns, self._product = cache(self._find_patterns), cache(self._multiply)
 
     def mixed(self, mix: Mix, sector: Sector) -> Transfer:
         if (mix, sector) not in self._mixed:
@@ -77,54 +79,58 @@ class Channels:
     def kernels(self, blocks: Iterable[str], space: Space) -> list[Kernel]:
         build = {"diagonal": self._diagonal, "unitary": self._unitary, "general": self._general}
         runs = groupby(self._program.leaves(blocks), key=self._kind)
-        return [build[kind](list(names), space) for kind, names in runs]
+        return [build[kind](tuple(names), space) for kind, names in runs]
 
     def _kind(self, name: str) -> str:
         return self._on_sites[name].kind if name in self._on_sites else "diagonal"
 
-    def _general(self, names: Sequence[str], space: Space) -> Kernel:
+    def _general(self, names: tuple[str, ...], space: Space) -> Kernel:
         transfers = ({s: self._on_sites[name].transfer(s) for s in space.sectors} for name in names)
         matrices = (pair_matrix(self.basis, found, space.sectors) for found in transfers)
         return PairKernel(reduce(lambda earlier, later: later @ earlier, matrices))
 
-    def _unitary(self, names: Sequence[str], space: Space) -> Kernel:
-        matrices = {}
-        for group in {group for sector in space.sectors for group in sector}:
-            matrices[group] = np.eye(self.basis.count(group), dtype=np.complex128)
-            for name in names:
-                matrices[group] = self._on_sites[name].times(group, matrices[group])
-        return UnitaryKernel([(matrices[ket], matrices[bra]) for ket, bra in space.sectors])
+    def _unitary(self, names: tuple[str, ...], space: Space) -> Kernel:
+        # Unitaries act on the sites alone, so classes that differ in their tags share a matrix.
+        sides = ((ket.excitons, bra.excitons) for ket, bra in space.sectors)
+        return UnitaryKernel([(self._product(names, k), self._product(names, b)) for k, b in sides])
 
-    def _diagonal(self, names: Sequence[str], space: Space) -> Kernel:
+    def _multiply(self, names: tuple[str, ...], excitons: int) -> Numbers:
+        matrix = np.eye(math.comb(self.basis.sites, excitons), dtype=np.complex128)
+        for name in names:
+            matrix = self._on_sites[name].times(excitons, matrix)
+        return matrix
+
+    def _diagonal(self, names: tuple[str, ...], space: Space) -> Kernel:
         scale = np.ones(sum(map(self.basis.pairs, space.sectors)), dtype=np.complex128)
         for channel in (self._on_sites[name] for name in names if name in self._on_sites):
-            transfers = {sector: channel.transfer(sector) for sector in space.sectors}
-            scale *= pair_matrix(self.basis, transfers, space.sectors).diagonal()
+            seen, own = self._patterns(channel.wires, space.sectors)
+            scale *= channel.factors()[seen][own]
         if all(name in self._on_sites for name in names):
             return ModeKernel(scale, [])
         return ModeKernel(scale, [self._factor(names, space, g) for g in _fused(space.levels)])
 
-    def _factor(self, names: Sequence[str], space: Space, group: Sequence[int]) -> ModeFactor:
+    def _factor(self, names: tuple[str, ...], space: Space, group: Sequence[int]) -> ModeFactor:
         matrices = np.ones((1, 1, 1), dtype=np.complex128)
         cases = np.zeros(1, dtype=np.intp)
         for index in group:
-            mode, values = self.modes[index], 2 ** len(self.modes[index].controls)
-            seen, own = np.unique(self._patterns(mode.controls, space), return_inverse=True)
-            levels = space.levels[index]
-            table = np.array([mode.superoperator(names, divmod(p, values), levels) for p in seen])
+            mode = self.modes[index]
+            seen, own = self._patterns(tuple(mode.controls), space.sectors)
+            table = mode.superoperators(names, seen, space.levels[index])
             both, cases = np.unique(cases * len(seen) + own, return_inverse=True)
             earlier, later = matrices[both // len(seen)], table[both % len(seen)]
             size = earlier.shape[1] * later.shape[1]
             matrices = np.einsum("kac,kbd->kabcd", earlier, later).reshape(-1, size, size)
         return ModeFactor(matrices, cases)
 
-    def _patterns(self, wires: Sequence[int], space: Space) -> NDArray[np.intp]:
-        """For each pair, the wires' values in the ket and then in the bra, as one number."""
+    def _find_patterns(
+        self, wires: tuple[int, ...], sectors: tuple[Sector, ...]
+    ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The wires' values in the ket and the bra: those that occur, and each pair's among them."""
         parts = []
-        for sector in space.sectors:
+        for sector in sectors:
             ket, bra = (self.basis.patterns(self.basis.states(group), wires) for group in sector)
             parts.append(np.add.outer(ket << len(wires), bra).ravel())
-        return np.concatenate(parts)
+        return np.unique(np.concatenate(parts), return_inverse=True)
 
 
 def _fused(levels: Sequence[tuple[int, int]]) -> Iterator[list[int]]:

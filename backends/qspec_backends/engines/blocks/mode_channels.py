@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspec_backends.engines.blocks.basis import Basis
 from qspec_backends.engines.blocks.kraus import Kraus, localised, read_kraus
@@ -36,28 +37,29 @@ class ModeChannels:
             found = set(reached)
             for name in self.leaves:
                 source, _, image, _ = self._read(name, sorted(reached))
-                found.update((image & mask)[np.isin(source & mask, list(reached))].tolist())
-            if found == reached:
-                return sorted(reached)
+                moves = zip((source & mask).tolist(), (image & mask).tolist(), strict=True)
+                found.update(after for before, after in moves if before in reached)
+            if found == reached or len(found) > mask:
+                return sorted(found)
             reached = found
 
     def stays_empty(self, patterns: Iterable[int]) -> bool:
         chosen = list(patterns)
         return not any(self._kraus(name)[chosen, :, 1:, 0].any() for name in self.leaves)
 
-    def superoperator(
-        self, names: Iterable[str], patterns: tuple[int, int], levels: tuple[int, int]
+    def superoperators(
+        self, names: Iterable[str], patterns: NDArray[np.intp], levels: tuple[int, int]
     ) -> Numbers:
-        """These blocks in turn. `patterns` and `levels` are the ket's and the bra's."""
-        size = levels[0] * levels[1]
-        product = None
-        for name in names:
-            if name in self.leaves:
-                kraus = self._kraus(name)
-                ket, bra = (kraus[p, :, :n, :n] for p, n in zip(patterns, levels, strict=True))
-                matrix = np.einsum("eac,ebd->abcd", ket, bra.conj()).reshape(size, size)
-                product = matrix if product is None else matrix @ product
-        return np.eye(size, dtype=np.complex128) if product is None else product
+        """These blocks in turn, for each pattern: the controls in the ket, then in the bra."""
+        size, sides = levels[0] * levels[1], np.divmod(patterns, 2 ** len(self.controls))
+        matrices = []
+        for name in filter(self.leaves.__contains__, names):
+            kraus = self._kraus(name)
+            ket, bra = (kraus[p, :, :n, :n] for p, n in zip(sides, levels, strict=True))
+            matrices.append(np.einsum("keac,kebd->kabcd", ket, bra.conj()).reshape(-1, size, size))
+        if not matrices:
+            return np.tile(np.eye(size, dtype=np.complex128), (len(patterns), 1, 1))
+        return reduce(np.matmul, reversed(matrices))
 
     def _read(self, name: str, levels: Sequence[int]) -> Kraus:
         states = range(2**self._qubits) if self._qubits <= _FEW_QUBITS else levels

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qspec_backends.engines.blocks.basis import Basis, Sector, StateClass
-from qspec_backends.engines.blocks.kraus import NEGLIGIBLE, Kraus, localised, read_kraus
+from qspec_backends.engines.blocks.kraus import NEGLIGIBLE, Bits, Kraus, localised, read_kraus
 from qspec_backends.engines.protocol import Numbers
 from qspec_ir.program import Op
 
@@ -35,34 +35,41 @@ Transfer = dict[Sector, Entries]
 class SiteChannel:
     def __init__(self, basis: Basis, ops: Sequence[Op]) -> None:
         self._basis = basis
-        self._wires = sorted({wire for op in ops for wire in op.targets if wire in basis.bit})
-        self._ops = localised(ops, self._wires)
+        self.wires = tuple(sorted({w for op in ops for w in op.targets if w in basis.bit}))
+        self._ops = localised(ops, self.wires)
         self._transfers: dict[Sector, Transfer] = {}
 
     @cached_property
     def kind(self) -> Literal["diagonal", "unitary", "general"]:
         """Only a general channel takes ρ out of its sector."""
-        if len(self._wires) > _FEW_WIRES:
+        if len(self.wires) > _FEW_WIRES:
             return "general"
         source, outcome, image, _ = self._whole
         if np.array_equal(source, image):
             return "diagonal"
-        basis, nothing = self._basis, self._basis.states(StateClass(0, 0)).repeat(len(source))
-        before, after = (basis.with_patterns(nothing, self._wires, p) for p in (source, image))
-        conserves = np.array_equal(basis.labels(before), basis.labels(after))
-        return "unitary" if conserves and not outcome.any() else "general"
+        on_sites = all(self._basis.bit[wire] < self._basis.sites for wire in self.wires)
+        conserves = np.array_equal(np.bitwise_count(source), np.bitwise_count(image))
+        return "unitary" if on_sites and conserves and not outcome.any() else "general"
 
-    def times(self, group: StateClass, matrix: Numbers) -> Numbers:
-        """A unitary channel's matrix on a class, times `matrix`."""
-        rows, columns, values = self._operators(self._whole, group)[0][group]
-        order = np.argsort(rows, kind="stable")
-        starts = np.searchsorted(rows[order], np.arange(len(matrix)))
-        product: Numbers = np.add.reduceat(values[order, None] * matrix[columns[order]], starts)
+    def factors(self) -> Numbers:
+        """A diagonal channel's factor for each pattern of its wires in the ket, then the bra."""
+        source, outcome, _, amplitude = self._whole
+        table = np.zeros((2 ** len(self.wires), outcome.max() + 1), dtype=np.complex128)
+        table[source, outcome] = amplitude
+        return (table @ table.conj().T).ravel()
+
+    def times(self, excitons: int, matrix: Numbers) -> Numbers:
+        """A unitary channel's matrix on the states of this many excitons, times `matrix`."""
+        columns, entry, images = self._entries(self._whole, StateClass(excitons, 0))
+        order = np.argsort(images, kind="stable")
+        starts = np.searchsorted(images[order], self._basis.states(StateClass(excitons, 0)))
+        terms = self._whole.amplitude[entry[order], None] * matrix[columns[order]]
+        product: Numbers = np.add.reduceat(terms, starts)
         return product
 
     def transfer(self, sector: Sector) -> Transfer:
         if sector not in self._transfers:
-            kraus = self._whole if len(self._wires) <= _FEW_WIRES else self._between(sector)
+            kraus = self._whole if len(self.wires) <= _FEW_WIRES else self._between(sector)
             kets, bras = (self._operators(kraus, group) for group in sector)
             parts: defaultdict[Sector, list[Entries]] = defaultdict(list)
             for outcome in sorted(kets.keys() & bras.keys()):
@@ -75,23 +82,31 @@ class SiteChannel:
 
     @cached_property
     def _whole(self) -> Kraus:
-        inputs = tuple(range(2 ** len(self._wires)))
-        return read_kraus(self._ops, len(self._wires), inputs, inputs)
+        inputs = tuple(range(2 ** len(self.wires)))
+        return read_kraus(self._ops, len(self.wires), inputs, inputs)
 
     def _between(self, sector: Sector) -> Kraus:
-        patterns = (self._basis.patterns(self._basis.states(g), self._wires) for g in sector)
+        patterns = (self._basis.patterns(self._basis.states(g), self.wires) for g in sector)
         kets, bras = (tuple(np.unique(side).tolist()) for side in patterns)
-        return read_kraus(self._ops, len(self._wires), kets, bras)
+        return read_kraus(self._ops, len(self.wires), kets, bras)
 
-    def _operators(self, kraus: Kraus, group: StateClass) -> dict[int, dict[StateClass, Entries]]:
-        """Each outcome's Kraus operator, from this class into each other."""
-        basis, states = self._basis, self._basis.states(group)
-        patterns = basis.patterns(states, self._wires)
+    def _entries(
+        self, kraus: Kraus, group: StateClass
+    ) -> tuple[NDArray[np.intp], NDArray[np.intp], Bits]:
+        """For each entry on a class: its column, its place in `kraus`, and its image."""
+        states = self._basis.states(group)
+        patterns = self._basis.patterns(states, self.wires)
         first = np.searchsorted(kraus.source, patterns, side="left")
         counts = np.searchsorted(kraus.source, patterns, side="right") - first
         columns = np.repeat(np.arange(len(states)), counts)
         entry = np.arange(len(columns)) + np.repeat(first - counts.cumsum() + counts, counts)
-        images = basis.with_patterns(states[columns], self._wires, kraus.image[entry])
+        images = self._basis.with_patterns(states[columns], self.wires, kraus.image[entry])
+        return columns, entry, images
+
+    def _operators(self, kraus: Kraus, group: StateClass) -> dict[int, dict[StateClass, Entries]]:
+        """Each outcome's Kraus operator, from this class into each other."""
+        basis = self._basis
+        columns, entry, images = self._entries(kraus, group)
         labels, outcomes = basis.labels(images), kraus.outcome[entry]
         operators: defaultdict[int, dict[StateClass, Entries]] = defaultdict(dict)
         for outcome, label in sorted(set(zip(outcomes.tolist(), labels.tolist(), strict=True))):
