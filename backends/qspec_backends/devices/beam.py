@@ -93,8 +93,9 @@ class Router:
         wires = self._tasks[index].wires
         for child in [state] if state.done >> index & 1 else self._meetings(state, index, uses):
             yield child
-            place = next((child.place[wire] for wire in wires if wire in child.place), None)
-            if place is not None and child.are_joined(place, other := child.joint[place][0]):
+            place = next((child.place[wire] for wire in wires if wire in child.place), FREE)
+            other = child.joint[place][0]
+            if FREE not in (place, other) and child.are_joined(place, other):
                 swapped = child.copy()
                 swapped.swap(place, other)
                 yield swapped

@@ -27,7 +27,7 @@ _GATES = {name for name, record in OPERATIONS.items() if record.matrix} | {"rese
 _GATE_ALIASES = {
     **dict.fromkeys(("r", "phasedx", "phased_x", "u1q"), "prx"),
     **dict.fromkeys(("zz", "zzphase"), "rzz"),
-    **{"cnot": "cx", "u": "u3", "v": "sx", "si": "sdg"},
+    "cnot": "cx", "u": "u3", "v": "sx", "si": "sdg",
 }
 # Gates that devices list, and that no program of ours needs.
 _UNUSED_GATES = {
