@@ -13,7 +13,7 @@ from qspec_compiler.errors import QspecWarning, SpecError
 from qspec_compiler.model import Model
 from qspec_compiler.problem import Problem
 from qspec_compiler.spec import environment, settings
-from qspec_compiler.spec.arrays.inline import inline_files
+from qspec_compiler.spec.arrays.inline import ArrayFiles
 from qspec_compiler.spec.document import Document, plain, read_document
 from qspec_compiler.spec.experiment import build_experiment
 from qspec_compiler.spec.mistakes import Mistake, at
@@ -43,13 +43,14 @@ def load_problem(
         apply_overrides(document, overrides)
         Spec.refuse_unknown_keys(document)
         scope = read_scope(document)
-        notes = inline_files(document, Path(name).parent, scope.units.energy)
-        with at():
+        files = ArrayFiles(Path(name).parent, scope.units.energy)
+        with files.named_in_mistakes(), at():
+            files.inline(document)
             spec = Spec.read(document, scope)
-        problem = _resolve(name, document, spec, scope)
+            problem = _resolve(name, document, spec, scope)
     except Mistake as mistake:
         raise SpecError(f"{name}: {mistake}") from None
-    for doubt in (*notes, *doubts(spec, scope, problem)):
+    for doubt in (*files.notes, *doubts(spec, scope, problem)):
         warnings.warn(f"{name}: {doubt}", QspecWarning, stacklevel=2)
     return problem
 

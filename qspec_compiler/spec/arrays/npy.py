@@ -1,0 +1,55 @@
+"""Reads a .npy file. The header is checked before any memory is taken, and nothing is unpickled."""
+
+from __future__ import annotations
+
+import io
+import math
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from qspec_compiler.spec.arrays.text_rows import Row, Rows
+from qspec_compiler.spec.limits import MOST_ENTRIES
+from qspec_compiler.spec.mistakes import Mistake, check_limit
+
+MAGIC = b"\x93NUMPY"
+
+_SAVE_AGAIN = "save it again with numpy.save, as an array of floats"
+
+
+def parse_npy(data: bytes) -> Rows:
+    file = io.BytesIO(data)
+    try:
+        is_first_version = npy_format.read_magic(file) == (1, 0)
+        shape, by_columns, dtype = (
+            npy_format.read_array_header_1_0(file)
+            if is_first_version
+            else npy_format.read_array_header_2_0(file)
+        )
+    except (
+        ValueError,
+        TypeError,
+        SyntaxError,
+        TokenError,
+        RecursionError,
+        MemoryError,
+        IndexError,
+    ):
+        raise Mistake(f"its header is damaged; {_SAVE_AGAIN}") from None
+    if dtype.kind not in "iufc":
+        raise Mistake(f"it holds {'pickled objects' if dtype.hasobject else dtype}; {_SAVE_AGAIN}")
+    if len(shape) > 2 or min(shape, default=1) < 1:
+        raise Mistake(f"it has the shape {shape}; give a vector or a matrix")
+    check_limit(min(math.prod(shape), 1e300), MOST_ENTRIES, "entries", "give a smaller array")
+    if math.prod(shape) * dtype.itemsize != len(data) - file.tell():
+        raise Mistake(f"it is not as long as its header says; {_SAVE_AGAIN}")
+    array = np.frombuffer(data, dtype, offset=file.tell())
+    if not np.isfinite(array).all():
+        raise Mistake("it holds NaN or infinity; give finite numbers")
+    if array.imag.any():
+        raise Mistake("it holds complex numbers; give real ones")
+    matrix = array.real.astype(float).reshape(
+        int(shape[0]) if shape else 1, -1, order="F" if by_columns else "C"
+    )
+    return Rows([Row(line, values) for line, values in enumerate(matrix.tolist(), start=1)])

@@ -1,0 +1,105 @@
+"""Reads a text file in every dialect that it could be in, and accepts only one result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from qspec_compiler.spec.arrays.dialects import SPACE, Dialect, dialects_of
+from qspec_compiler.spec.arrays.text_rows import (
+    Line,
+    Rows,
+    content_lines,
+    find_rows,
+    is_counting,
+    split_line,
+)
+from qspec_compiler.spec.limits import MOST_DENSITY_POINTS, MOST_ENTRIES
+from qspec_compiler.spec.mistakes import Mistake, check_limit
+
+# Dialects are ranked on this many lines from each end.
+_SAMPLE = 40
+# So many whole parts do not count up by chance.
+_CONVINCING_COUNT = 4
+_DECIMAL_COMMAS = Dialect(SPACE, ",")
+
+
+class _Reading(NamedTuple):
+    dialect: Dialect
+    table: Rows
+    array: list[Any]
+
+    @property
+    def is_comma_column(self) -> bool:
+        """One number a line, such as 1,55, which could also be two."""
+        rows = self.table.rows
+        return self.dialect == _DECIMAL_COMMAS and all(len(row.values) == 1 for row in rows)
+
+
+def parse_text(text: str, shape: Callable[[Rows], list[Any]], notes: list[str]) -> list[Any]:
+    check_limit(text.count("\n"), 3 * MOST_DENSITY_POINTS, "lines", "give a smaller table")
+    check_limit(max(map(text.count, ",;\t|")), 2 * MOST_ENTRIES, "cells", "give a smaller table")
+    lines = content_lines(text)
+    readings, mistakes = [], []
+    for dialect in _likely_dialects(lines):
+        try:
+            table = find_rows([split_line(number, line, dialect) for number, line in lines])
+            readings.append(_Reading(dialect, table, shape(table)))
+        except Mistake as mistake:
+            mistakes.append(mistake)
+    if not readings:
+        raise mistakes[0]
+    if any(reading.dialect.separator == "," for reading in readings):
+        readings = [reading for reading in readings if not _is_surely_csv(reading)]
+    first = readings[0]
+    for other in readings:
+        if other.array != first.array:
+            raise _ambiguous(first, other)
+    if all(reading.is_comma_column for reading in readings):
+        notes.append("its commas were read as decimal commas; if they part columns, keep one")
+    return first.array
+
+
+def _likely_dialects(lines: list[tuple[int, str]]) -> list[Dialect]:
+    """The best first. One that makes rows of few lines would take the others for titles."""
+    sample = lines[:_SAMPLE] + lines[_SAMPLE:][-_SAMPLE:]
+    scores = {}
+    for dialect in dialects_of("\n".join(line for _, line in lines)):
+        split = [split_line(number, line, dialect) for number, line in sample]
+        parted = (line for _, line in sample if dialect.separator in line)
+        if dialect.separator == SPACE or any(_has_number(dialect, line) for line in parted):
+            scores[dialect] = _score(split)
+    best = max(rows for rows, _ in scores.values())
+    likely = [dialect for dialect, (rows, _) in scores.items() if 2 * rows > best or not best]
+    return sorted(likely, key=scores.__getitem__, reverse=True)
+
+
+def _has_number(dialect: Dialect, line: str) -> bool:
+    return any(isinstance(cell, float) for cell in dialect.cells(line))
+
+
+def _score(lines: list[Line]) -> tuple[int, int]:
+    numbers = sum(isinstance(cell, float) for line in lines for cell in line.cells)
+    return sum(bool(line.values) for line in lines), numbers
+
+
+def _is_surely_csv(reading: _Reading) -> bool:
+    """Whether what was read as a column with decimal commas is rather a row, or numbered rows."""
+    if not reading.is_comma_column:
+        return False
+    rows, header, labels = reading.table
+    whole_parts = [(row.values[0] or 0.0) // 1 for row in rows]
+    has_two_titles = any("," in str(cell) for cell in header)
+    is_long = len(rows) >= _CONVINCING_COUNT
+    return (
+        len(rows) == 1 or has_two_titles or (is_counting(whole_parts) and bool(is_long or labels))
+    )
+
+
+def _ambiguous(first: _Reading, other: _Reading) -> Mistake:
+    pairs = zip(first.table.rows, other.table.rows, strict=False)
+    line = next((a.line for a, b in pairs if a != b), first.table.rows[0].line)
+    return Mistake(
+        f"line {line} is ambiguous: it may have {first.dialect}, or {other.dialect}; write decimal"
+        " points and no thousands separators, and part the numbers by spaces"
+    )

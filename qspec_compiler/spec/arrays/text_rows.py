@@ -1,0 +1,175 @@
+"""Finds the rows of numbers among a text's comments, titles, headers, labels and notes.
+
+A line is passed over only if it cannot be a damaged row, since a lost row might go unnoticed.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from qspec_compiler.spec.arrays.dialects import Cell, Dialect
+from qspec_compiler.spec.mistakes import Mistake, shown
+from qspec_compiler.spec.units import MINUS_SIGNS
+
+_SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]|$))"
+_COMMENT = re.compile(
+    rf'^\s*"?(?!{_SPREADSHEET_ERROR}[^#]|{_SPREADSHEET_ERROR}$(?<!#))(?:[#%!]|//).*'
+    rf"|(?<=[\s,;])(?!{_SPREADSHEET_ERROR}|#[0-9])(?:[#!]|//|%\s).*"
+)
+_RULE = re.compile(r"[\s,;\"\x1a]*|(?=.*[-=_]{3})[-=_+|:\s]*")
+_DAMAGED = re.compile(
+    rf"[^\w#]*[0-9].*|[-+]?(?:nan|inf|infinity|na|n/a|null|none|\?+|\*+|{_SPREADSHEET_ERROR})",
+    re.IGNORECASE,
+)
+_NUMBERED_LABEL = re.compile(r"[0-9]+[:)]|[0-9][A-Za-z]|[|<⟨][0-9]+[|>⟩]")
+_CAPTION = re.compile(r"(?:table|tab\.|figure|fig\.?|page|total|sum|mean|average):?$|.*=", re.I)
+_INDEX_TITLE = re.compile(r"|sites?|index|idx|id|no\.?|nr\.?|i|residue|pigment|label", re.I)
+
+
+class Row(NamedTuple):
+    """None is an empty cell."""
+
+    line: int
+    values: Sequence[float | None]
+
+
+class Rows(NamedTuple):
+    """`header` is the line of text just above the numbers. `labels` is empty or has one a row."""
+
+    rows: list[Row]
+    header: Sequence[Cell] = ()
+    labels: Sequence[str] = ()
+
+
+class Line(NamedTuple):
+    """`values` is empty unless the line is an optional label and then only numbers."""
+
+    number: int
+    cells: list[Cell]
+    label: str
+    values: list[float | None]
+
+
+def content_lines(text: str) -> list[tuple[int, str]]:
+    """The lines with their numbers, without comments, rules and blank lines."""
+    lines = text.translate(MINUS_SIGNS).replace("\ufeff", "").split("\n")
+    bare = (_COMMENT.sub("", line) if re.search("[#%!/]", line) else line for line in lines)
+    return [(k, line) for k, line in enumerate(bare, start=1) if not _RULE.fullmatch(line)]
+
+
+def split_line(number: int, text: str, dialect: Dialect) -> Line:
+    cells = dialect.cells(text)
+    start = max((k + 1 for k, cell in enumerate(cells) if isinstance(cell, str)), default=0)
+    words = [cell for cell in cells[:start] if cell is not None]
+    if words and isinstance(words[0], float) and words[0].is_integer():
+        words.pop(0)
+    label = " ".join(map(str, words))
+    is_row = all(map(_is_label, words)) and not any(_CAPTION.match(str(word)) for word in words)
+    values = [cell for cell in cells[start:] if not isinstance(cell, str)]
+    return Line(number, cells, label, values if is_row else [])
+
+
+def _is_label(cell: Cell) -> bool:
+    if not isinstance(cell, str) or re.search("[;\t]", cell):
+        return False
+    return bool(_NUMBERED_LABEL.fullmatch(cell) or not _DAMAGED.fullmatch(cell))
+
+
+def is_counting(values: Sequence[Cell]) -> bool:
+    """Whether the values are whole numbers that count up in ones."""
+    first = values[0] if values else None
+    if not (isinstance(first, float) and first.is_integer() and first >= 0):
+        return False
+    return all(value == first + k for k, value in enumerate(values))
+
+
+def find_rows(lines: list[Line]) -> Rows:
+    data = _data_lines(lines)
+    if not data:
+        for line in lines:
+            if any(isinstance(cell, str) and _DAMAGED.fullmatch(cell) for cell in line.cells):
+                raise _not_a_row(line)
+        raise Mistake(
+            "it holds no rows of numbers; give a table of numbers, with units in the spec"
+        )
+    first, last, kept = data[0], data[-1], {line.number for line in data}
+    header: Sequence[Cell] = ()
+    for line in lines:
+        if line.number < first.number and not _may_be_row(line, first):
+            header = line.cells
+        elif line.number not in kept and (line.number < last.number or _may_be_row(line, last)):
+            raise _not_a_row(line)
+    rows = [Row(line.number, line.values) for line in data]
+    if first.label:
+        return Rows(rows, header, [line.label for line in data])
+    if _has_index(header, rows):
+        bare = [Row(row.line, row.values[1:]) for row in rows]
+        return Rows(bare, header, [str(row.values[0]) for row in rows])
+    return Rows(rows, header)
+
+
+def _data_lines(lines: list[Line]) -> list[Line]:
+    """Either all rows have a label or none has; a header of numbers has none in any case."""
+    labelled = [line for line in lines if line.values and line.label]
+    bare = [line for line in lines if line.values and not line.label]
+    if labelled and len(bare) == 1 and bare[0].number < labelled[-1].number:
+        return labelled if _counts_columns(bare[0]) else bare
+    return bare or labelled
+
+
+def _counts_columns(line: Line) -> bool:
+    numbers = [cell for cell in line.cells if isinstance(cell, float)]
+    return is_counting(numbers) and (len(numbers) > 1 or numbers[0] <= 1)
+
+
+def _may_be_row(line: Line, neighbour: Line) -> bool:
+    """Whether a line outside the numbers looks too much like the row beside it to be a title."""
+    cells = [cell for cell in line.cells if cell is not None]
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if not cells:
+        return True
+    if _counts_columns(line) and not any(map(_DAMAGED.fullmatch, texts)):
+        return False
+    if any(map(_CAPTION.match, texts)):
+        return False
+    numbers = sum(value is not None for value in neighbour.values)
+    if line.values:
+        return numbers == 1 or len(line.values) > 1
+    if neighbour.label and numbers == 1 and len(" ".join(texts)) == len(neighbour.label):
+        return True  # A label whose value is missing.
+    like_numbers = sum(
+        isinstance(cell, float)
+        or bool(_DAMAGED.fullmatch(cell) and not re.search("[a-z]{4}", cell))
+        for cell in cells
+    )
+    if isinstance(cells[0], float) and len(texts) <= 1:
+        return True
+    width = sum(cell is not None for cell in neighbour.cells)
+    return 2 * like_numbers > len(cells) or (2 * like_numbers == len(cells) == width)
+
+
+def _has_index(header: Sequence[Cell], rows: list[Row]) -> bool:
+    """Whether the header itself says that the first column numbers the rows."""
+    if len(header) < 2 or len(header) != max(len(row.values) for row in rows):
+        return False
+    index = [row.values[0] for row in rows]
+    whole = [value for value in index if value is not None and value.is_integer()]
+    ascends = len(whole) == len(index) and all(a < b for a, b in pairwise(whole))
+    return ascends and bool(_INDEX_TITLE.fullmatch(str(header[0] or "")))
+
+
+def _not_a_row(line: Line) -> Mistake:
+    texts = [cell for cell in line.cells if isinstance(cell, str)]
+    if line.values:
+        cause = "some rows have a label and some have none; label all or none"
+    elif not texts:
+        cause = "the value is missing; write a number"
+    else:
+        culprit = next(filter(_DAMAGED.fullmatch, texts), texts[-1])
+        cause = f"{shown(culprit)} is not a number; write finite numbers without units"
+        if "\ufffd" in culprit:
+            cause = f"{shown(culprit)} has a sign of an unknown code page; save the file as UTF-8"
+    return Mistake(f"line {line.number}: {cause}, or start the line with # if it is a remark")
