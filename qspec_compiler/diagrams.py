@@ -37,7 +37,7 @@ def can_emit(word: Word) -> bool:
 
 
 def words(phase_matching: Sequence[int]) -> list[Word]:
-    """Every word that emits: first those that raise the ket least, then those that lower soonest."""
+    """Every word that emits: first those that excite least, then those that lower soonest."""
     candidates = itertools.product(*(_BY_SIGN[sign] for sign in phase_matching))
     return sorted(filter(can_emit, candidates), key=_height)
 

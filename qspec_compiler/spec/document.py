@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -20,7 +21,10 @@ from qspec_compiler.spec.mistakes import Mistake, at, check_limit
 Document = dict[str, Any]
 
 _TOO_DEEP = f"the nesting is over the limit of {MOST_NESTING} levels; flatten it"
+_USUAL_IN_TOML = 'give each key once, and put words and quantities such as "300 K" in quotes'
+_USUAL_IN_JSON = "write no comments or trailing commas, and put text in double quotes"
 _HINTS = {
+    "\ufffd": "a character cannot be read; save the spec as UTF-8",
     "“”‘’": "replace the typographic quotes by straight ones",
     "−–": "replace the typographic minus by -",
     "\u00a0": "replace the no-break space by a plain one",
@@ -30,13 +34,13 @@ _HINTS = {
 
 def read_document(path: Path) -> Document:
     text = read_text(path, most_bytes=MOST_FILE_BYTES, error=SpecError)
+    is_json = text.lstrip().startswith("{") or (path.suffix.lower() == ".json" and text.strip())
     try:
-        is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
         document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except json.JSONDecodeError as error:
-        raise Mistake(f"not valid JSON: {error}; {_mend(text, str(error))}") from None
+        raise Mistake(f"not valid JSON: {error}; {_mend(text, error, _USUAL_IN_JSON)}") from None
     except tomllib.TOMLDecodeError as error:
-        raise Mistake(f"not valid TOML: {error}; {_mend(text, str(error))}") from None
+        raise Mistake(f"not valid TOML: {error}; {_mend(text, error, _USUAL_IN_TOML)}") from None
     except RecursionError:
         raise Mistake(_TOO_DEEP) from None
     except Mistake:
@@ -55,14 +59,12 @@ def _unique(pairs: list[tuple[str, Any]]) -> Document:
     return dict(pairs)
 
 
-def _mend(text: str, error: str) -> str:
-    place = error.partition("line ")[2].replace(",", " ").split()
-    lines = text.split("\n")
-    if not (place and place[0].isdigit() and int(place[0]) <= len(lines)):
+def _mend(text: str, error: ValueError, usual: str) -> str:
+    place = re.search(r"line (\d+),? column \d+[^']*$", str(error))
+    if not place:
         return "check that every bracket and quote is closed"
-    line = lines[int(place[0]) - 1].strip()
+    line = text.split("\n")[int(place[1]) - 1].strip()
     hints = (hint for signs, hint in _HINTS.items() if any(sign in line for sign in signs))
-    usual = 'give each key once, and put words and quantities such as "300 K" in quotes'
     return f"in {line[:80]!r}, {next(hints, usual)}"
 
 

@@ -92,13 +92,17 @@ def one_of(words: Any) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def _is_whole(value: Any, least: int, most: int) -> bool:
+    return type(value) in (int, float) and least <= value <= most and value == int(value)
+
+
 def whole(least: int, most: int, *words: str) -> PlainValidator:
     """A whole number in a range, or one of `words`."""
 
     def validate(value: Any) -> object:
         if value in words:
             return value
-        if type(value) in (int, float) and least <= value <= most and value == int(value):
+        if _is_whole(value, least, most):
             return int(value)
         others = "".join(f', or "{word}"' for word in words)
         mend = f"give a whole number from {least} to the limit of {most:,}{others}"
@@ -120,10 +124,10 @@ def _positive(value: Coefficient) -> Coefficient:
     return value
 
 
-def _site(value: object) -> int:
-    if type(value) is not int or not 1 <= value <= MOST_SITES:
+def _site(value: Any) -> int:
+    if not _is_whole(value, 1, MOST_SITES):
         raise Mistake(f"there is no site {shown(value)}; give a site's number, counting from 1")
-    return value - 1
+    return int(value) - 1
 
 
 NOT_NEGATIVE = AfterValidator(_not_negative)

@@ -112,6 +112,15 @@ class DisorderTable(Table):
     seed: Annotated[int, whole(0, 2**63 - 1)] = 0
 
 
+_HOMES: dict[str, type[Table]] = {
+    "units": UnitsTable,
+    "system": SystemTable,
+    "experiment": ExperimentTable,
+    "compile": CompileTable,
+    "spectrum": SpectrumTable,
+}
+
+
 class Spec(Table):
     """`format`, `units` and `parameters` are read first, since the rest depends on them."""
 
@@ -128,8 +137,7 @@ class Spec(Table):
 
     @classmethod
     def mend_for(cls, key: str) -> str:
-        homes = {"units": UnitsTable, "system": SystemTable, "experiment": ExperimentTable}
-        for name, table in (homes | {"compile": CompileTable}).items():
+        for name, table in _HOMES.items():
             if key in table.model_fields:
                 return f"it belongs under [{name}]"
         return super().mend_for(key)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from qspec_compiler.model import Coupling, Model
@@ -13,7 +14,9 @@ from qspec_ir.coefficients import Coefficient, is_symbolic, is_zero
 
 Matrix = list[list[Coefficient]]
 
+_LABEL = re.compile(r"[^\x00-\x1f\x7f-\x9f]+")
 _ROUNDING = 1e-9
+_NOISE = 1e-13
 
 
 def build_system(table: SystemTable) -> Model:
@@ -28,12 +31,13 @@ def build_system(table: SystemTable) -> Model:
 def site_labels(table: SystemTable, sites: int) -> tuple[str, ...]:
     if table.labels is None:
         return tuple(str(site + 1) for site in range(sites))
+    labels = tuple(" ".join(str(label).split()) for label in table.labels)
     with at("labels"):
         _check_length(table.labels, sites, "label")
         for place, label in enumerate(table.labels):
-            if type(label) not in (str, int) or not str(label).strip():
-                raise Mistake(f"{shown(label)} is no label; give some text in quotes", place)
-    return tuple(map(str, table.labels))
+            if type(label) not in (str, int) or not _LABEL.fullmatch(labels[place]):
+                raise Mistake(f"{shown(label)} is no label; give printable text in quotes", place)
+    return labels
 
 
 def check_site_count(sites: int, *key: str) -> None:
@@ -86,7 +90,7 @@ def _couplings(matrix: Matrix, sites: int) -> tuple[Coupling, ...]:
 def _equal_but_for_rounding(above: Coefficient, below: Coefficient) -> bool:
     if is_symbolic(above) or is_symbolic(below):
         return False
-    return bool(abs(above - below) <= _ROUNDING * abs(above) + _ROUNDING**1.5)
+    return bool(abs(above - below) <= _ROUNDING * abs(above) + _NOISE)
 
 
 def _dipoles(value: Any, sites: int) -> tuple[tuple[float, ...], ...]:

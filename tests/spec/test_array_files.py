@@ -138,6 +138,8 @@ def test_couplings_need_no_diagonal(read, content):
         "Table 2\nA 12400\nB 12520\nC 12200",
         "A;12400,0\nB;12520,0\nC;12200,0",
         "1 2 3\n12400 12520 12200",
+        "energy,name\n12400,Chl a\n12520,Chl b\n12200,Pheo",
+        "A,１２４００\nB,12520\nC,12200",
         npy(np.array(ENERGIES)),
     ],
 )
@@ -165,6 +167,7 @@ def test_dipoles_are_read_by_the_number_of_sites(read, content, expected):
     "content",
     [
         "w,J\n0,0\n100,35\n200,29\n400,17.5\n800,9",
+        "J,w\n-,-\n0,0\n35,100\n29,200\n17.5,400\n9,800",
         "0 100 200 400 800\n0 35 29 17.5 9",
         ",w,J\n0,0,0\n1,100,35\n2,200,29\n3,400,17.5\n4,800,9",
     ],
@@ -208,6 +211,9 @@ def test_a_spectral_density_has_two_columns(read, content):
         ("energies", "12400\n-\n12200", "line 2"),
         ("energies", "12400\n12520\n12200 cm-1", "line 3"),
         ("energies", "12400\n12520\n12200*", "line 3"),
+        ("energies", "A,about 12400\nB,12520\nC,12200", "line 1"),
+        ("energies", "1.55,eV\n1460,meV", 'line 1: "eV"'),
+        ("energies", "site,E\n2,12400\n1,12520", "one row or one column"),
         ("energies", "A,12400x\nB,12520\nC,12200", "line 1"),
         ("energies", "A,12400\nB,12520\nC,", "line 3"),
         ("energies", "A,\nB,12520\nC,12200", "line 1"),

@@ -43,6 +43,8 @@ def _names_sites(header: Sequence[object]) -> bool:
 
 def density(table: Rows) -> Matrix:
     matrix = _rectangle(table.rows)
+    if [str(title).startswith("J") for title in table.header] == [True, False]:
+        matrix = [row[::-1] for row in matrix]
     for rows in (matrix, _transposed(matrix)):
         if len(rows[0]) == 2 and len(rows) >= 2 and (rows is matrix or len(rows) > 4):
             return rows

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from qspec_compiler.spec.arrays.text_rows import (
     content_lines,
     find_rows,
     is_counting,
-    split_line,
+    split_lines,
 )
 from qspec_compiler.spec.limits import MOST_DENSITY_POINTS, MOST_ENTRIES
 from qspec_compiler.spec.mistakes import Mistake, check_limit
@@ -43,7 +44,9 @@ def parse_text(text: str, shape: Callable[[Rows], list[Any]], notes: list[str]) 
     readings, mistakes = [], []
     for dialect in _likely_dialects(lines):
         try:
-            table = find_rows([split_line(number, line, dialect) for number, line in lines])
+            table = find_rows(split_lines(lines, dialect))
+            if dialect == _DECIMAL_COMMAS and _has_csv_header(table):
+                raise Mistake("the header has commas between its titles; write decimal points")
             readings.append(_Reading(dialect, table, shape(table)))
         except Mistake as mistake:
             mistakes.append(mistake)
@@ -65,12 +68,11 @@ def _likely_dialects(lines: list[tuple[int, str]]) -> list[Dialect]:
     sample = lines[:_SAMPLE] + lines[_SAMPLE:][-_SAMPLE:]
     scores = {}
     for dialect in dialects_of("\n".join(line for _, line in lines)):
-        split = [split_line(number, line, dialect) for number, line in sample]
         parted = (line for _, line in sample if dialect.separator in line)
         if dialect.separator == SPACE or any(_has_number(dialect, line) for line in parted):
-            scores[dialect] = _score(split)
-    best = max(rows for rows, _ in scores.values())
-    likely = [dialect for dialect, (rows, _) in scores.items() if 2 * rows > best or not best]
+            scores[dialect] = _score(split_lines(sample, dialect))
+    best = max(rows for _, rows in scores.values())
+    likely = [dialect for dialect, (_, rows) in scores.items() if 2 * rows > best or not best]
     return sorted(likely, key=scores.__getitem__, reverse=True)
 
 
@@ -80,20 +82,21 @@ def _has_number(dialect: Dialect, line: str) -> bool:
 
 def _score(lines: list[Line]) -> tuple[int, int]:
     numbers = sum(isinstance(cell, float) for line in lines for cell in line.cells)
-    return sum(bool(line.values) for line in lines), numbers
+    return numbers, sum(bool(line.values) for line in lines)
+
+
+def _has_csv_header(table: Rows) -> bool:
+    return any(re.search(r",[^\s0-9]", str(title)) for title in table.header)
 
 
 def _is_surely_csv(reading: _Reading) -> bool:
     """Whether what was read as a column with decimal commas is rather a row, or numbered rows."""
     if not reading.is_comma_column:
         return False
-    rows, header, labels = reading.table
+    rows, _, labels = reading.table
     whole_parts = [(row.values[0] or 0.0) // 1 for row in rows]
-    has_two_titles = any("," in str(cell) for cell in header)
     is_long = len(rows) >= _CONVINCING_COUNT
-    return (
-        len(rows) == 1 or has_two_titles or (is_counting(whole_parts) and bool(is_long or labels))
-    )
+    return len(rows) == 1 or (is_counting(whole_parts) and bool(is_long or labels))
 
 
 def _ambiguous(first: _Reading, other: _Reading) -> Mistake:

@@ -10,10 +10,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from qspec_compiler.spec.arrays.dialects import Cell, Dialect
+from qspec_compiler.spec.arrays.dialects import SPACE, Cell, Dialect
 from qspec_compiler.spec.mistakes import Mistake, shown
-from qspec_compiler.spec.units import MINUS_SIGNS
+from qspec_compiler.spec.units import MINUS_SIGNS, unit_name
 
+_PLAIN_SIGNS = {
+    **MINUS_SIGNS,
+    **str.maketrans("０１２３４５６７８９．，＋", "0123456789.,+", "\ufeff"),
+}
 _SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]|$))"
 _COMMENT = re.compile(
     rf'^\s*"?(?!{_SPREADSHEET_ERROR}[^#]|{_SPREADSHEET_ERROR}$(?<!#))(?:[#%!]|//).*'
@@ -21,9 +25,10 @@ _COMMENT = re.compile(
 )
 _RULE = re.compile(r"[\s,;\"\x1a]*|(?=.*[-=_]{3})[-=_+|:\s]*")
 _DAMAGED = re.compile(
-    rf"[^\w#]*[0-9].*|[-+]?(?:nan|inf|infinity|na|n/a|null|none|\?+|\*+|{_SPREADSHEET_ERROR})",
+    rf"[^\w#]*\d.*|[-+]?(?:nan|inf|infinity|na|n/a|null|none|\?+|\*+|{_SPREADSHEET_ERROR})",
     re.IGNORECASE,
 )
+_QUALIFIED_NUMBER = re.compile(r"\S+\s+[-+]?(?:\d+[.,]\d+|\d{4,})")
 _NUMBERED_LABEL = re.compile(r"[0-9]+[:)]|[0-9][A-Za-z]|[|<⟨][0-9]+[|>⟩]")
 _CAPTION = re.compile(r"(?:table|tab\.|figure|fig\.?|page|total|sum|mean|average):?$|.*=", re.I)
 _INDEX_TITLE = re.compile(r"|sites?|index|idx|id|no\.?|nr\.?|i|residue|pigment|label", re.I)
@@ -55,13 +60,27 @@ class Line(NamedTuple):
 
 def content_lines(text: str) -> list[tuple[int, str]]:
     """The lines with their numbers, without comments, rules and blank lines."""
-    lines = text.translate(MINUS_SIGNS).replace("\ufeff", "").split("\n")
+    lines = text.translate(_PLAIN_SIGNS).split("\n")
     bare = (_COMMENT.sub("", line) if re.search("[#%!/]", line) else line for line in lines)
     return [(k, line) for k, line in enumerate(bare, start=1) if not _RULE.fullmatch(line)]
 
 
-def split_line(number: int, text: str, dialect: Dialect) -> Line:
-    cells = dialect.cells(text)
+def split_lines(lines: list[tuple[int, str]], dialect: Dialect) -> list[Line]:
+    """Columns of text on the right are dropped, if every row has them and they are no units."""
+    split = [_line(number, dialect.cells(text)) for number, text in lines]
+    if dialect.separator == SPACE or any(line.values for line in split):
+        return split
+    return [_line(line.number, _without_remarks(line.cells)) for line in split]
+
+
+def _without_remarks(cells: list[Cell]) -> list[Cell]:
+    end = max((k + 1 for k, cell in enumerate(cells) if isinstance(cell, float)), default=0)
+    remarks = [cell for cell in cells[end:] if cell is not None]
+    are_remarks = all(_is_label(cell) and not unit_name(str(cell)) for cell in remarks)
+    return cells[:end] if end and are_remarks else cells
+
+
+def _line(number: int, cells: list[Cell]) -> Line:
     start = max((k + 1 for k, cell in enumerate(cells) if isinstance(cell, str)), default=0)
     words = [cell for cell in cells[:start] if cell is not None]
     if words and isinstance(words[0], float) and words[0].is_integer():
@@ -90,16 +109,18 @@ def find_rows(lines: list[Line]) -> Rows:
     data = _data_lines(lines)
     if not data:
         for line in lines:
-            if any(isinstance(cell, str) and _DAMAGED.fullmatch(cell) for cell in line.cells):
+            if any(_DAMAGED.fullmatch(str(cell)) for cell in line.cells):
                 raise _not_a_row(line)
         raise Mistake(
             "it holds no rows of numbers; give a table of numbers, with units in the spec"
         )
     first, last, kept = data[0], data[-1], {line.number for line in data}
     header: Sequence[Cell] = ()
+    if first.label and all(len(line.values) == 1 for line in data):
+        _refuse_lone_labels(lines, {len(line.label) for line in data})
     for line in lines:
         if line.number < first.number and not _may_be_row(line, first):
-            header = line.cells
+            header = line.cells or header
         elif line.number not in kept and (line.number < last.number or _may_be_row(line, last)):
             raise _not_a_row(line)
     rows = [Row(line.number, line.values) for line in data]
@@ -120,6 +141,13 @@ def _data_lines(lines: list[Line]) -> list[Line]:
     return bare or labelled
 
 
+def _refuse_lone_labels(lines: list[Line], lengths: set[int]) -> None:
+    """In a column, text just as long as the labels is a label that lost its number."""
+    for line in lines:
+        if not line.values and len(line.cells) == 1 and {len(line.label)} == lengths:
+            raise _not_a_row(line)
+
+
 def _counts_columns(line: Line) -> bool:
     numbers = [cell for cell in line.cells if isinstance(cell, float)]
     return is_counting(numbers) and (len(numbers) > 1 or numbers[0] <= 1)
@@ -129,17 +157,17 @@ def _may_be_row(line: Line, neighbour: Line) -> bool:
     """Whether a line outside the numbers looks too much like the row beside it to be a title."""
     cells = [cell for cell in line.cells if cell is not None]
     texts = [cell for cell in cells if isinstance(cell, str)]
+    is_column = sum(value is not None for value in neighbour.values) == 1
     if not cells:
-        return True
+        return is_column
     if _counts_columns(line) and not any(map(_DAMAGED.fullmatch, texts)):
         return False
     if any(map(_CAPTION.match, texts)):
         return False
-    numbers = sum(value is not None for value in neighbour.values)
     if line.values:
-        return numbers == 1 or len(line.values) > 1
-    if neighbour.label and numbers == 1 and len(" ".join(texts)) == len(neighbour.label):
-        return True  # A label whose value is missing.
+        return is_column or len(line.values) > 1
+    if len(line.cells) == len(neighbour.cells) and any(map(_QUALIFIED_NUMBER.fullmatch, texts)):
+        return True
     like_numbers = sum(
         isinstance(cell, float)
         or bool(_DAMAGED.fullmatch(cell) and not re.search("[a-z]{4}", cell))
