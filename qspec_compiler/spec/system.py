@@ -55,17 +55,16 @@ def _from_hamiltonian(table: SystemTable) -> tuple[list[Coefficient], tuple[Coup
 
 
 def _from_energies(table: SystemTable) -> tuple[list[Coefficient], tuple[Coupling, ...]]:
-    if not table.energies:
-        raise Mistake("there are no sites; give their energies, or a hamiltonian", "energies")
+    energies = table.energies or []
     if table.couplings is None:
-        return table.energies, ()
+        return energies, ()
     with at("couplings"):
-        couplings = _couplings(table.couplings, len(table.energies))
+        couplings = _couplings(table.couplings, len(energies))
         for site, row in enumerate(table.couplings):
             if not is_zero(row[site]):
                 mend = "write 0, or give the matrix as system.hamiltonian, without energies"
                 raise Mistake(f"a site has no coupling to itself; {mend}", site, site)
-    return table.energies, couplings
+    return energies, couplings
 
 
 def _couplings(matrix: Matrix, sites: int) -> tuple[Coupling, ...]:

@@ -202,6 +202,7 @@ def test_a_spectral_density_has_two_columns(read, content):
         ("hamiltonian", npy(np.array(H) * 1j), "complex"),
         ("hamiltonian", npy(np.full((2, 2), np.nan)), "NaN"),
         ("hamiltonian", npy(np.ones((2, 2, 2))), "shape"),
+        pytest.param("hamiltonian", "1 " * 600_000, "over the limit", id="long line"),
         ("couplings", CSV, "diagonal is not zero"),
         ("couplings", "0 5\n5 0", "2 rows"),
         ("energies", "12,400\n12,520", "ambiguous"),

@@ -15,7 +15,7 @@ from qspec_compiler.spec.arrays.text_rows import (
     is_counting,
     split_lines,
 )
-from qspec_compiler.spec.limits import MOST_DENSITY_POINTS, MOST_ENTRIES
+from qspec_compiler.spec.limits import MOST_CELLS_A_LINE, MOST_TEXT_CELLS, MOST_TEXT_LINES
 from qspec_compiler.spec.mistakes import Mistake, check_limit
 
 # Dialects are ranked on this many lines from each end.
@@ -38,8 +38,7 @@ class _Reading(NamedTuple):
 
 
 def parse_text(text: str, shape: Callable[[Rows], list[Any]], notes: list[str]) -> list[Any]:
-    check_limit(text.count("\n"), 3 * MOST_DENSITY_POINTS, "lines", "give a smaller table")
-    check_limit(max(map(text.count, ",;\t|")), 2 * MOST_ENTRIES, "cells", "give a smaller table")
+    _check_size(text)
     lines = content_lines(text)
     readings, mistakes = [], []
     for dialect in _likely_dialects(lines):
@@ -61,6 +60,17 @@ def parse_text(text: str, shape: Callable[[Rows], list[Any]], notes: list[str]) 
     if all(reading.is_comma_column for reading in readings):
         notes.append("its commas were read as decimal commas; if they part columns, keep one")
     return first.array
+
+
+def _check_size(text: str) -> None:
+    mend = "give a smaller table"
+    check_limit(text.count("\n"), MOST_TEXT_LINES, "lines", mend)
+    cells = [
+        max(len(line.split(maxsplit=MOST_CELLS_A_LINE)), *map(line.count, ",;\t|"))
+        for line in text.split("\n")
+    ]
+    check_limit(max(cells), MOST_CELLS_A_LINE, "or more cells on a line", mend)
+    check_limit(sum(cells), MOST_TEXT_CELLS, "cells", mend)
 
 
 def _likely_dialects(lines: list[tuple[int, str]]) -> list[Dialect]:
