@@ -151,12 +151,23 @@ def test_fresh_ancillas_become_resets_on_a_coupling_map():
 
 
 @pytest.mark.parametrize(
+    ("experiment", "recipe"),
+    [(absorption(TIMES), "optimized"), (rephasing((0, 2), (4,), (1, 2)), "paper")],
+)
+def test_a_coupling_map_without_reset_gets_fresh_ancillas(experiment, recipe):
+    model = dimer(0, dephasing=(0.05, 0.0))
+    program = build_program(model, experiment, Options(recipe=recipe), 2.0)
+    lowered = check(program, line(12, HERON_GATES - {"reset"}))
+    assert not Tally(lowered).experiment().releases
+
+
+@pytest.mark.parametrize(
     ("device", "message"),
     [
         (load_device("ionq"), r"needs 45 qubits \(40 of them fresh.*no reset.*has 36"),
         (line(5), "need 6 connected qubits, and the device has 5"),
         (replace(line(8), coupling=((0, 1), (1, 2), (4, 5))), "need 6 connected.* has 3"),
-        (line(50, HERON_GATES - {"reset"}), "needs 40 fresh ancillas.*50 qubits"),
+        (line(44, HERON_GATES - {"reset"}), r"needs 45 qubits \(40 of them fresh.*has 44"),
         (Device("small", HERON_GATES, qubits=4), "needs 6 qubits, and the device has 4"),
     ],
 )

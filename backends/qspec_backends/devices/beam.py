@@ -8,24 +8,11 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from qspec_backends.devices.chip import Chip
+from qspec_backends.devices.outlook import Outlook, Style
 from qspec_backends.devices.placement import FREE, Layout, Move, Placement
 from qspec_backends.devices.tasks import Task, Tasks
 
-_LOOKAHEAD = 48
 _MEETING_POINTS = 6
-
-
-class Style(NamedTuple):
-    """The beam's width, and how the search weighs what is still to come.
-
-    A step of distance in a coming task counts as `weight` CX, times `decay` for each task that
-    it waits for. The pull of the final layout is `pull` times that.
-    """
-
-    width: int = 1
-    weight: float = 2.0
-    decay: float = 0.6
-    pull: float = 0.5
 
 
 class Route(NamedTuple):
@@ -58,9 +45,10 @@ class Router:
 
     def route(self, start: Layout, goal: Layout, style: Style) -> Route:
         beam = [Placement.of(start, self._chip)]
-        for span, uses in zip(self._spans, self._uses, strict=True):
-            for state in beam:
-                state.joint = [(FREE, 0)] * self._chip.size
+        for number, (span, uses) in enumerate(zip(self._spans, self._uses, strict=True)):
+            if number:
+                for state in beam:
+                    state.end_block()
             for index in span:
                 children = [new for state in beam for new in self._children(state, index, uses)]
                 beam = self._best(children, index + 1, goal, style)
@@ -68,25 +56,12 @@ class Router:
         for state in beam:
             state.restore(goal, self._chip)
         loose_end, best = min(ends, key=lambda end: end[1].cost)
-        return Route(best.cost, *self._by_block(start, best.moves()), loose_end)
-
-    def _by_block(self, start: Layout, moves: list[Move]) -> tuple[list[list[Move]], list[Layout]]:
-        parts: list[list[Move]] = []
-        layouts: list[Layout] = []
-        state, ahead = Placement.of(start, self._chip), iter(moves)
-        for number, span in enumerate(self._spans, 1):
-            parts.append([])
-            left = len(span)
-            while (left or number == len(self._spans)) and (move := next(ahead, None)):
-                parts[-1].append(move)
-                if move.task is None:
-                    state.swap(*move.places)
-                else:
-                    self._run(state, move.task, move.places)
-                    parts[-1][-1] = Move(move.places, move.task - span.start)
-                    left -= 1
-            layouts.append(dict(state.place))
-        return parts, layouts
+        best.end_block()
+        moves = [
+            [move if move.task is None else Move(move.places, move.task - span.start) for move in m]
+            for (m, _), span in zip(best.blocks, self._spans, strict=True)
+        ]
+        return Route(best.cost, moves, [layout for _, layout in best.blocks], loose_end)
 
     def _children(self, state: Placement, index: int, uses: dict[int, int]) -> Iterator[Placement]:
         """The ways to run a task, each also with the swap that merges into it."""
@@ -166,53 +141,10 @@ class Router:
     ) -> list[Placement]:
         if len(states) <= style.width:
             return states
-        distance, nearest = self._chip.distance, self._chip.nearest
-        pairs, collisions, pulls = self._outlook(ahead, goal, style)
-
-        def estimate(state: Placement) -> float:
-            place, done, total = state.place, state.done >> ahead, float(state.cost)
-            for bit, a, b, weight in pairs:
-                if not done & bit and a in place and b in place:
-                    total += weight * (distance[place[a]][place[b]] - 1)
-            for bit, a, weight in collisions:
-                if not done & bit and a in place:
-                    for other in nearest[place[a]]:
-                        if state.wire[other] == FREE:
-                            total += weight * (distance[place[a]][other] - 1)
-                            break
-            for a, to_goal, weight in pulls:
-                total += weight * to_goal[place[a]]
-            return total
-
+        outlook = Outlook(self._chip, self._tasks, ahead, goal, style)
         distinct: dict[tuple[int, ...], Placement] = {}
-        for state in sorted(states, key=estimate):
+        for state in sorted(states, key=outlook.total_cost):
             distinct.setdefault((state.done, *state.wire), state)
             if len(distinct) == style.width:
                 break
         return list(distinct.values())
-
-    def _outlook(
-        self, ahead: int, goal: Layout, style: Style
-    ) -> tuple[
-        list[tuple[int, int, int, float]],
-        list[tuple[int, int, float]],
-        list[tuple[int, list[int], float]],
-    ]:
-        """The weighted distances that count: between wires, to a free qubit, and to the goal."""
-        pairs, collisions = [], []
-        weights: defaultdict[int, float] = defaultdict(lambda: style.weight)
-        for offset, task in enumerate(self._tasks[ahead : ahead + _LOOKAHEAD]):
-            a, b = task.wires[0], task.wires[-1]
-            weight = min(weights[wire] for wire in task.wires)
-            weights[a] = weights[b] = weight * style.decay
-            if task.born:
-                # One free qubit serves many wires on its way, so these distances overlap.
-                collisions.append((1 << offset, b if a in task.born else a, weight / 4))
-            elif a != b:
-                pairs.append((1 << offset, a, b, weight))
-        fading = style.decay ** (max(len(self._tasks) - ahead - _LOOKAHEAD, 0) / _LOOKAHEAD)
-        pulls = [
-            (wire, self._chip.distance[place], style.pull * fading * weights[wire])
-            for wire, place in goal.items()
-        ]
-        return pairs, collisions, pulls

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import networkx
 
-from qspec_backends.devices.beam import Route, Router, Style
+from qspec_backends.devices.beam import Route, Router
 from qspec_backends.devices.chip import Chip
+from qspec_backends.devices.outlook import Style
 from qspec_backends.devices.placement import Layout
 from qspec_backends.devices.tasks import Tasks
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from qspec_backends.devices.fresh import with_wire_per_ancilla
 from qspec_backends.devices.native import to_native
 from qspec_backends.devices.profile import Device
 from qspec_backends.errors import BackendError
@@ -21,16 +22,18 @@ def lower_to_device(program: Program, device: Device) -> Program:
     if not is_lowered(program):
         raise BackendError(f"{device.name}: only a program of gates can be lowered to a device")
     program = _flattened(program)
+    if not device.has_reset:
+        _check_only_ancillas_are_reset(program, device)
     if _needs_routing(device):
         # networkx loads only here.
         from qspec_backends.devices.routing import route
 
-        _check_ancillas_can_return(program, device)
+        if not device.has_reset and Tally(program).experiment().releases:
+            _check_width(_in_native_gates(program, device), device)
+            program = with_wire_per_ancilla(program)
         lowered = route(program, device)
     else:
-        fresh = uses_fresh_qubits(program) or not device.has_reset
-        scratch, release = program.wires_of(*SCRATCH_ROLES), "discard" if fresh else "reset"
-        lowered = program.map_leaves(lambda ops: to_native(ops, scratch, device, release))
+        lowered = _in_native_gates(program, device)
         _check_width(lowered, device)
     verify(lowered)
     return lowered
@@ -51,15 +54,17 @@ def _needs_routing(device: Device) -> bool:
     return len(pairs) < qubits * (qubits - 1)
 
 
-def _check_ancillas_can_return(program: Program, device: Device) -> None:
-    releases = Tally(program).largest_circuit().releases
-    if releases and not device.has_reset:
-        raise BackendError(
-            f"{device.name}: the device has no reset, so the deepest circuit needs {releases:,}"
-            f" fresh ancillas, and the device has {device.qubits} qubits in all. On a coupling map"
-            " a step cannot repeat with fresh ancillas. Add reset to the device's gates, or leave"
-            " out its coupling and let the vendor's compiler place the qubits"
-        )
+def _in_native_gates(program: Program, device: Device) -> Program:
+    fresh = uses_fresh_qubits(program) or not device.has_reset
+    scratch, release = program.wires_of(*SCRATCH_ROLES), "discard" if fresh else "reset"
+    return program.map_leaves(lambda ops: to_native(ops, scratch, device, release))
+
+
+def _check_only_ancillas_are_reset(program: Program, device: Device) -> None:
+    reset = {op.targets[0] for op in program.ops(program.blocks) if op.name == "reset"}
+    if others := reset.difference(program.wires_of(*SCRATCH_ROLES)):
+        wire = program.wires[min(others)].name
+        raise BackendError(f"{device.name}: {wire} is no ancilla, so it needs a device with reset")
 
 
 def _check_width(program: Program, device: Device) -> None:

@@ -36,6 +36,7 @@ class Placement:
     cost: int = 0
     done: int = 0
     history: _History = None
+    blocks: tuple[tuple[list[Move], Layout], ...] = ()
 
     @staticmethod
     def of(layout: Layout, chip: Chip) -> Placement:
@@ -46,14 +47,16 @@ class Placement:
 
     def copy(self) -> Placement:
         parts = self.place.copy(), self.wire[:], self.joint[:]
-        return Placement(*parts, self.cost, self.done, self.history)
+        return Placement(*parts, self.cost, self.done, self.history, self.blocks)
 
-    def moves(self) -> list[Move]:
-        moves, history = [], self.history
-        while history:
-            history, places, task = history
+    def end_block(self) -> None:
+        """Files the moves so far, with the layout that they lead to. No later swap merges back."""
+        moves = []
+        while self.history:
+            self.history, places, task = self.history
             moves.append(Move(places, task))
-        return moves[::-1]
+        self.blocks += ((moves[::-1], dict(self.place)),)
+        self.joint = [(FREE, 0)] * len(self.joint)
 
     def are_joined(self, a: int, b: int) -> bool:
         return self.joint[a][0] == b and self.joint[b][0] == a

@@ -21,13 +21,19 @@ from qspec_ir.operations import OPERATIONS
 FORMAT = 1
 
 _MOST_QUBITS = 100_000
-_KEYS = "format name vendor base gates coupling directed qubits loops errors times".split()  # noqa: SIM905
+_KEYS = (
+    *("format", "name", "vendor", "base", "gates", "coupling", "directed", "qubits", "loops"),
+    *("errors", "times"),
+)
 _ENTANGLERS = ("cx", "cz", "rzz")
 _GATES = {name for name, record in OPERATIONS.items() if record.matrix} | {"reset"}
 _GATE_ALIASES = {
     **dict.fromkeys(("r", "phasedx", "phased_x", "u1q"), "prx"),
     **dict.fromkeys(("zz", "zzphase"), "rzz"),
-    "cnot": "cx", "u": "u3", "v": "sx", "si": "sdg",
+    "cnot": "cx",
+    "u": "u3",
+    "v": "sx",
+    "si": "sdg",
 }
 # Gates that devices list, and that no program of ours needs.
 _UNUSED_GATES = {
@@ -125,7 +131,7 @@ class _Reader:
             self._refuse("times.coherence", "it must be above zero, and needs the gates' times")
         errors = self._numbers(table, "errors")
         return Device(
-            name=self._typed(table, "name", str, ""),
+            name=self._name(table),
             gates=self._gates(table.get("gates")),
             vendor=self._typed(table, "vendor", str, "").lower(),
             coupling=coupling,
@@ -152,6 +158,12 @@ class _Reader:
             wanted = {str: "text", bool: "true or false", int: "a whole number", list: "a list"}
             self._refuse(key, f"give {wanted.get(kind, 'a table')}, not {table[key]!r:.40}")
         return table.get(key, default)
+
+    def _name(self, table: Mapping[str, Any]) -> str:
+        name: str = self._typed(table, "name", str, "").strip()
+        if not name or not name.isprintable() or "\ufffd" in name:
+            self._refuse("name", f"give one line of text, saved as UTF-8, not {name!r:.40}")
+        return name
 
     def _gates(self, listed: object) -> frozenset[str]:
         if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):

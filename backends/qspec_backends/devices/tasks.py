@@ -26,19 +26,25 @@ class Task(NamedTuple):
 Tasks = tuple[Task, ...]
 
 
-def tasks_of(program: Program, block: str) -> tuple[list[Group], Tasks]:
-    """Each use of a scratch wire gets a number of its own, so any free qubit can serve it."""
-    scratch, declared = set(program.wires_of(*SCRATCH_ROLES)), len(program.wires)
+def with_numbered_ancillas(program: Program, block: str, free: int) -> tuple[list[Op], int]:
+    """The gates, with a wire from `free` on for each use of an ancilla; and the next free wire."""
+    scratch = set(program.wires_of(*SCRATCH_ROLES))
     current: dict[int, int] = {}
     ops: list[Op] = []
-    count = declared
     for op in program.ops([block]):
         for wire in op.targets:
             if wire in scratch and wire not in current:
-                current[wire], count = count, count + 1
+                current[wire], free = free, free + 1
         ops.append(op._replace(targets=tuple([current.get(wire, wire) for wire in op.targets])))
         if op.name in RELEASES:
             current.pop(op.targets[0], None)
+    return ops, free
+
+
+def tasks_of(program: Program, block: str) -> tuple[list[Group], Tasks]:
+    """Ancillas are numbered beyond the program's wires, and any free qubit can serve them."""
+    declared = len(program.wires)
+    ops, count = with_numbered_ancillas(program, block, declared)
     groups = grouped(ops, range(declared, count))
     tasks = (
         Task(

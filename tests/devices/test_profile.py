@@ -1,0 +1,97 @@
+"""Built-in profiles and device files."""
+
+import re
+
+import pytest
+
+from qspec_backends.devices.profile import Costs, load_device
+from qspec_backends.errors import BackendError
+
+GATES = 'gates = ["cz", "rz", "sx", "x", "reset"]\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(text, encoding="utf-8"):
+        (tmp_path / "mine.toml").write_text(text, encoding=encoding)
+        return load_device(tmp_path / "mine.toml")
+
+    return write_and_load
+
+
+@pytest.mark.parametrize(
+    ("name", "qubits", "edges", "has_reset"),
+    [
+        ("heron", 156, 176, True),
+        ("IQM", 20, 30, True),
+        ("quantinuum", 56, 0, True),
+        ("ionq", 36, 0, False),
+    ],
+)
+def test_built_in_profiles(name, qubits, edges, has_reset):
+    device = load_device(name)
+    assert (device.qubits, len(device.coupling or ()), device.has_reset) == (
+        qubits,
+        edges,
+        has_reset,
+    )
+    assert (device.errors, device.times, device.takes_loops) == (None, None, False)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_plain_file(load, encoding):
+    device = load(GATES + "coupling = [[0, 1], [1, 2]]", encoding)
+    assert (device.name, device.qubits, device.coupling) == ("mine", 3, ((0, 1), (1, 2)))
+    assert device.has_reset and device.takes_loops and not device.directed
+
+
+def test_vendors_names_for_gates(load):
+    device = load('gates = ["ZZPhase", "PhasedX", "Rz", "Measure", "CNOT", "id"]')
+    assert device.gates == {"rzz", "prx", "rz", "cx"}
+
+
+def test_a_file_adds_rates_and_times_to_a_profile(load):
+    device = load(
+        'base = "heron"\n[errors]\ntwo_qubit = 3e-3\n[times]\nreset = "2 µs"\ncoherence = "1s"'
+    )
+    assert (device.vendor, device.coupling) == ("ibm", load_device("heron").coupling)
+    assert (device.errors, device.times) == (Costs(two_qubit=3e-3), Costs(reset=2e-6))
+    assert device.coherence_time == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "gates: give a list"),
+        ("gates = [", "not valid TOML"),
+        ('gates = ["rz", "sx", "ecr"]', "a two-qubit gate is needed"),
+        ('gates = ["cz", "h", "t"]', "cannot make every one-qubit gate"),
+        ('gates = ["cz", "u3", "rest"]', "did you mean 'reset'"),
+        ('base = "ibm-herron"', "did you mean 'ibm-heron'"),
+        (GATES + "couplings = [[0, 1]]", "couplings: unknown key; did you mean 'coupling'"),
+        (GATES + "coupling = []", "the list is empty"),
+        (GATES + "coupling = [[0, 1], [2, 2]]", "entry 2"),
+        (GATES + "coupling = [[0, -1]]", "entry 1"),
+        (GATES + "coupling = [0, 1]", "entry 1"),
+        (GATES + "coupling = [[0, 5]]\nqubits = 5", "qubits: give at least 6"),
+        (GATES + 'loops = "no"', "loops: give true or false"),
+        (GATES + 'name = "a\\nb"', "name: give one line"),
+        (GATES + "format = 2", "reads format 1"),
+        (GATES + "[errors]\ntwo_qubit = 0.995", "errors.two_qubit: give the chance of an error"),
+        (GATES + "[errors]\ntwo_qubit = nan", "errors.two_qubit"),
+        (GATES + "[errors]\nqubits = 4", "move this key above"),
+        (GATES + "[times]\ntwo_qubit = 68", 'such as "68 ns"'),
+        (GATES + '[times]\ncoherence = "1 s"', "needs the gates' times"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_cause(load, text, message):
+    with pytest.raises(BackendError, match=f"mine.toml: .*{re.escape(message)}"):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("quantinum", "did you mean 'quantinuum'"), ("gone.toml", "no such file")]
+)
+def test_an_unknown_device(name, message):
+    with pytest.raises(BackendError, match=message):
+        load_device(name)
