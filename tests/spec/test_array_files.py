@@ -215,6 +215,8 @@ def test_a_spectral_density_has_two_columns(read, content):
         ("energies", "A,about 12400\nB,12520\nC,12200", "line 1"),
         ("energies", "1.55,eV\n1460,meV", 'line 1: "eV"'),
         ("energies", "site,E\n2,12400\n1,12520", "one row or one column"),
+        ("energies", "name,E\nChl a,\nB,12520\nC,12200", "line 2: the number is missing"),
+        ("energies", "A,12400\nB,12520\nPheo,", "line 3: the number is missing"),
         ("energies", "A,12400x\nB,12520\nC,12200", "line 1"),
         ("energies", "A,12400\nB,12520\nC,", "line 3"),
         ("energies", "A,\nB,12520\nC,12200", "line 1"),

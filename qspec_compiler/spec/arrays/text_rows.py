@@ -117,7 +117,7 @@ def find_rows(lines: list[Line]) -> Rows:
     first, last, kept = data[0], data[-1], {line.number for line in data}
     header: Sequence[Cell] = ()
     if first.label and all(len(line.values) == 1 for line in data):
-        _refuse_lone_labels(lines, {len(line.label) for line in data})
+        _refuse_lone_labels(lines, data)
     for line in lines:
         if line.number < first.number and not _may_be_row(line, first):
             header = line.cells or header
@@ -141,11 +141,15 @@ def _data_lines(lines: list[Line]) -> list[Line]:
     return bare or labelled
 
 
-def _refuse_lone_labels(lines: list[Line], lengths: set[int]) -> None:
-    """In a column, text just as long as the labels is a label that lost its number."""
+def _refuse_lone_labels(lines: list[Line], data: list[Line]) -> None:
+    """In a column, a lone text that has a label's length or place is one that lost its number."""
+    lengths = {len(line.label) for line in data}
+    below_headers = {line.number + 1 for line in lines if len(line.cells) == len(data[0].cells)}
+    places = below_headers & {data[0].number - 1, data[-1].number + 1}
     for line in lines:
-        if not line.values and len(line.cells) == 1 and {len(line.label)} == lengths:
-            raise _not_a_row(line)
+        is_lone = not line.values and len(line.cells) == 1
+        if is_lone and (len(line.label) in lengths or line.number in places):
+            raise Mistake(f"line {line.number}: the number is missing; add it, or a # in front")
 
 
 def _counts_columns(line: Line) -> bool:
