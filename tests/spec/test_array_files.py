@@ -130,6 +130,7 @@ def test_couplings_need_no_diagonal(read, content):
         "12400\n12520\n12200",
         "12400,12520,12200",
         "E (cm-1)\n12400\n12520\n12200\nmean 12373.3",
+        "sep=,\nChlA,12400\nChlB,12520\nPheo,12200",
         "N = 3\n12400\n12520\n12200",
         "1 12400\n2 12520\n3 12200",
         "site,energy\n1,12400\n2,12520\n3,12200",

@@ -23,7 +23,7 @@ _COMMENT = re.compile(
     rf'^\s*"?(?!{_SPREADSHEET_ERROR}[^#]|{_SPREADSHEET_ERROR}$(?<!#))(?:[#%!]|//).*'
     rf"|(?<=[\s,;])(?!{_SPREADSHEET_ERROR}|#[0-9])(?:[#!]|//|%\s).*"
 )
-_RULE = re.compile(r"[\s,;\"\x1a]*|(?=.*[-=_]{3})[-=_+|:\s]*")
+_RULE = re.compile(r"sep=.|```[a-z]*|[\s,;\"\x1a]*|(?=.*[-=_]{3})[-=_+|:\s]*")
 _DAMAGED = re.compile(
     rf"[^\w#]*\d.*|[-+]?(?:nan|inf|infinity|na|n/a|null|none|\?+|\*+|{_SPREADSHEET_ERROR})",
     re.IGNORECASE,
