@@ -46,15 +46,22 @@ def tasks_of(program: Program, block: str) -> tuple[list[Group], Tasks]:
     declared = len(program.wires)
     ops, count = with_numbered_ancillas(program, block, declared)
     groups = grouped(ops, range(declared, count))
-    tasks = (
+    tasks = [
         Task(
             group.wires,
             tuple(wire for wire in group.wires if wire >= declared and wire in group.clean),
             tuple(wire for wire in group.released if wire >= declared),
         )
         for group in groups
-    )
-    return groups, tuple(tasks)
+    ]
+    # A collision that nothing waits for comes last, since a free qubit may pass by before then.
+    final = {wire: index for index, task in enumerate(tasks) for wire in task.wires}
+    can_wait = [
+        task.is_collision and all(final[wire] == index for wire in task.wires)
+        for index, task in enumerate(tasks)
+    ]
+    order = sorted(range(len(tasks)), key=can_wait.__getitem__)
+    return [groups[index] for index in order], tuple(tasks[index] for index in order)
 
 
 def most_ancillas(tasks: Sequence[Task]) -> int:
