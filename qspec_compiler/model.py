@@ -14,6 +14,8 @@ from qspec_ir.coefficients import Coefficient
 Interaction = Literal["Ku", "Kd", "Bu", "Bd"]
 Encoding = Literal["gray", "binary", "unary"]
 
+MOST_LEVELS = 64
+
 
 class Coupling(NamedTuple):
     """J (σ⁺_first σ⁻_second + h.c.), with first < second and J not zero."""

@@ -61,15 +61,14 @@ def staged_folder(destination: Path) -> Iterator[Path]:
         raise QspecError(f"{destination}: this is a file; give a folder for the output")
     parent = next(folder for folder in destination.resolve().parents if folder.exists())
     try:
-        scratch = Path(tempfile.mkdtemp(prefix=".qspec-", dir=parent))
+        with tempfile.TemporaryDirectory(prefix=".qspec-", dir=parent) as scratch:
+            # That folder is private; one made inside it has the user's usual permissions.
+            Path(scratch, "new").mkdir()
+            yield Path(scratch, "new")
     except OSError as cause:
-        raise QspecError(f"{destination}: cannot write there: {cause.strerror}") from None
-    try:
-        # mkdtemp's own folder is private; one made inside it has the user's usual permissions.
-        (scratch / "new").mkdir()
-        yield scratch / "new"
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        raise QspecError(
+            f"{destination}: cannot write there: {cause.strerror or cause}; give another folder"
+        ) from None
 
 
 @contextmanager

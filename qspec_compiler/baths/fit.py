@@ -55,11 +55,11 @@ class BathFit:
         return np.exp(-line_shape(_as_modes(self.lorentzians), times))
 
 
-def fit_bath(bath: Bath, modes: int, horizon: float) -> BathFit:
+def fit_bath(bath: Bath, modes: int, horizon: float, name: str = "bath") -> BathFit:
     """Fits the line shape, and warns if the fit is poor. A bath of no strength gets no modes."""
     fit = best_fit(bath, modes, horizon or 1.0)
     if fault := describe_fault(fit):
-        warnings.warn(fault, QspecWarning, stacklevel=2)
+        warnings.warn(f"{name}: {fault}", QspecWarning, stacklevel=2)
     return fit
 
 

@@ -12,7 +12,6 @@ from qspec_backends.files import staged_files
 from qspec_compiler.baths.fit import BathFit
 from qspec_compiler.baths.fit_summary import BathSummary, one_more_mode, summarize, unit_names
 from qspec_compiler.baths.fit_target import sample_bath
-from qspec_compiler.errors import SpecError
 from qspec_compiler.presentation import Units
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.plots.canvas import (
@@ -42,14 +41,9 @@ def save_fits(problem: Problem, folder: Path) -> list[Path]:
     baths = [summarize(problem, place) for place in sorted(problem.fits)]
     energy, time = unit_names(problem)
     data = {"format": FORMAT, "energy_unit": energy, "time_unit": time, "baths": baths}
-    try:
-        with staged_files(folder) as staging:
-            _plot(problem, baths[:_MOST_ROWS], staging / "fit.png")
-            (staging / "fit.json").write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
-    except OSError as cause:
-        raise SpecError(
-            f"{folder}: cannot write there: {cause.strerror or cause}; give another folder"
-        ) from None
+    with staged_files(folder) as staging:
+        _plot(problem, baths[:_MOST_ROWS], staging / "fit.png")
+        (staging / "fit.json").write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
     return [folder / "fit.png", folder / "fit.json"]
 
 

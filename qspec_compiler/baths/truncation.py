@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_compiler.baths.truncated_mode import coherences, overflow, sample_times
-from qspec_compiler.model import Experiment, Mode, Model
-
-MOST_LEVELS = 64
+from qspec_compiler.model import MOST_LEVELS, Experiment, Mode, Model
 
 # The estimate is typically a little high, but can be low.
 _MARGIN = 1.25

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qspec_backends.files import staged_files
-from qspec_compiler.errors import SpecError
 from qspec_compiler.results import tables
 from qspec_compiler.results.archive import ARCHIVE, files_saved_with, write_archive
 from qspec_compiler.results.peaks import trace_peaks
@@ -29,20 +28,15 @@ _FILES = (
 def write_output(result: Result, folder: Path) -> list[Path]:
     """Of the other files in `folder`, removes only those that an earlier result says it wrote."""
     earlier = files_saved_with(folder / ARCHIVE)
-    try:
-        with staged_files(folder) as staging:
-            if result.response is None:
-                _write_populations(result, staging)
-            else:
-                _write_spectrum(result, staging)
-            written = [name for name in _FILES if (staging / name).exists()]
-            write_archive(result, staging / ARCHIVE, written)
-        for name in earlier.intersection(_FILES).difference(written):
-            (folder / name).unlink(missing_ok=True)
-    except OSError as cause:
-        raise SpecError(
-            f"{folder}: cannot write there: {cause.strerror or cause}; give another folder"
-        ) from None
+    with staged_files(folder) as staging:
+        if result.response is None:
+            _write_populations(result, staging)
+        else:
+            _write_spectrum(result, staging)
+        written = [name for name in _FILES if (staging / name).exists()]
+        write_archive(result, staging / ARCHIVE, written)
+    for name in earlier.intersection(_FILES).difference(written):
+        (folder / name).unlink(missing_ok=True)
     return [folder / name for name in (ARCHIVE, *written)]
 
 

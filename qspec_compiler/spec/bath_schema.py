@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from qspec_compiler.baths.densities import Drude, Tabulated, Underdamped
+from qspec_compiler.model import MOST_LEVELS
 from qspec_compiler.spec import limits
 from qspec_compiler.spec.fields import (
     NOT_NEGATIVE,
@@ -24,7 +25,7 @@ from qspec_compiler.spec.mistakes import Mistake, check_limit
 
 AUTO = "auto"
 
-_Levels = Annotated[Any, whole(2, limits.MOST_LEVELS, AUTO)]
+_Levels = Annotated[Any, whole(2, MOST_LEVELS, AUTO)]
 _Rate = Annotated[Tunable, NOT_NEGATIVE]
 
 

@@ -36,7 +36,8 @@ def fit_baths(spec: Spec, energy_scale: float, horizon: float) -> Fits:
         if isinstance(table, kinds.FittedBath):
             with at("bath", place):
                 try:
-                    fits[place + 1] = fit_bath(_physical(table, energy_scale), table.modes, horizon)
+                    bath, name = _physical(table, energy_scale), f"bath.{place + 1}"
+                    fits[place + 1] = fit_bath(bath, table.modes, horizon, name)
                 except SpecError as error:
                     raise Mistake(str(error)) from None
     return fits
