@@ -1,0 +1,1 @@
+"""Prints circuits in the formats that other software reads."""

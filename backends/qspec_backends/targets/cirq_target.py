@@ -1,0 +1,112 @@
+"""Cirq circuits on line qubits, as objects or as Cirq's JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from math import pi
+
+import cirq
+import sympy
+
+from qspec_backends.errors import BackendError
+from qspec_backends.targets.angles import LINEAR_ANGLES, symbolic_angles
+from qspec_backends.targets.assembly import Assembler
+from qspec_backends.targets.protocol import Style, Target
+from qspec_ir.program import Op, Program, Run
+
+_GATES: dict[str, Callable[..., cirq.Gate]] = {
+    "reset": cirq.ResetChannel,
+    "x": lambda: cirq.X,
+    "y": lambda: cirq.Y,
+    "z": lambda: cirq.Z,
+    "h": lambda: cirq.H,
+    "s": lambda: cirq.S,
+    "sdg": lambda: cirq.S**-1,
+    "sx": lambda: cirq.X**0.5,
+    "rx": cirq.rx,
+    "ry": cirq.ry,
+    "rz": cirq.rz,
+    "rzz": lambda angle: cirq.ZZPowGate(exponent=angle / pi, global_shift=-0.5),
+    "u3": lambda theta, phi, lam: cirq.PhasedXZGate(
+        x_exponent=theta / pi, z_exponent=(phi + lam) / pi, axis_phase_exponent=0.5 - lam / pi
+    ),
+    "prx": lambda theta, phi: cirq.PhasedXPowGate(exponent=theta / pi, phase_exponent=phi / pi),
+    "cx": lambda: cirq.CX,
+    "cy": lambda: cirq.ControlledGate(cirq.Y),
+    "cz": lambda: cirq.CZ,
+}
+
+
+def _moments(ops: Sequence[Op]) -> list[cirq.Moment]:
+    gates = (_GATES[op.name](*op.args).on(*map(cirq.LineQubit, op.targets)) for op in ops)
+    return list(cirq.Circuit(gates).moments)
+
+
+def _loop(body: list[cirq.Moment], times: int) -> cirq.Moment:
+    frozen = cirq.FrozenCircuit.from_moments(*body)
+    return cirq.Moment(cirq.CircuitOperation(frozen, times, use_repetition_ids=False))
+
+
+def _measurement(qubits: Sequence[int]) -> cirq.Moment:
+    return cirq.Moment(cirq.measure(*map(cirq.LineQubit, qubits), key="c"))
+
+
+def to_cirq(
+    program: Program, runs: Sequence[Run], *, unroll: bool = True, measure: bool = True
+) -> cirq.Circuit:
+    circuit = Assembler(program, _moments).assemble(runs)
+    moments: list[cirq.Moment] = []
+    for pieces, times in circuit.parts:
+        body = [moment for piece in pieces for moment in piece]
+        moments += body * times if unroll or times == 1 else [_loop(body, times)]
+    if measure:
+        moments.append(_measurement(circuit.measured))
+    return cirq.Circuit.from_moments(*moments)
+
+
+def _json(moments: Sequence[cirq.Moment]) -> str:
+    """The moments as the inside of a JSON list."""
+    text: str = cirq.to_json(moments, indent=None, separators=(",", ":"))
+    return text[1:-1]
+
+
+@cache
+def _loop_frame() -> str:
+    """Cirq's own JSON for a loop, with gaps for the body and the count."""
+    frame = _json([_loop([], 2)]).replace('"moments":[]', '"moments":[%(body)s]')
+    return frame.replace('"repetitions":2', '"repetitions":%(times)d')
+
+
+class _JsonPrinter:
+    """Joins each block's JSON, as Cirq's encoder is far too slow to see every gate."""
+
+    def __init__(self, program: Program, style: Style) -> None:
+        if any(angle.atoms(sympy.Function) for angle in symbolic_angles(program)):
+            raise BackendError(
+                "Cirq's JSON cannot hold the functions of the symbols that these angles need. "
+                f'Take Cirq circuits from the Python API, or set compile.recipe = "paper"; '
+                f"or {LINEAR_ANGLES}"
+            )
+        self._assembler = Assembler(program, lambda ops: _json(_moments(ops)))
+        self.keeps_loops = self._assembler.can_loop and not style.unroll
+        self.notes = (
+            ("qsim cannot run a loop that holds a reset; --unroll writes none.",)
+            if self.keeps_loops
+            else ()
+        )
+
+    def render(self, runs: Sequence[Run]) -> bytes:
+        circuit = self._assembler.assemble(runs)
+        chunks = []
+        for pieces, times in circuit.parts:
+            body = ",".join(pieces)
+            if self.keeps_loops and times > 1:
+                chunks.append(_loop_frame() % {"body": body, "times": times})
+            elif body:
+                chunks += [body] * times
+        chunks.append(_json([_measurement(circuit.measured)]))
+        return ('{"cirq_type":"Circuit","moments":[' + ",".join(chunks) + "]}\n").encode()
+
+
+TARGET = Target(".json", _JsonPrinter)

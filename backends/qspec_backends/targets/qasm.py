@@ -1,0 +1,89 @@
+"""The emitter that all dialects of OpenQASM share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from qspec_backends.errors import BackendError
+from qspec_backends.targets.angles import LINEAR_ANGLES, qasm_angle, symbolic_angles
+from qspec_backends.targets.assembly import Assembler
+from qspec_ir.program import Op, Program, Run
+from qspec_ir.verify import NAME
+
+_RESERVED = re.compile(
+    "c|q|_step|pi|tau|euler|im|dt|ns|us|ms|true|false|OPENQASM|include|defcalgrammar|def|cal|defcal"
+    "|gate|extern|box|let|break|continue|if|else|end|return|for|while|in|switch|case|default|pragma"
+    "|input|output|const|readonly|mutable|qreg|qubit|creg|bool|bit|int|uint|float|angle|complex"
+    "|array|void|duration|stretch|gphase|inv|pow|ctrl|negctrl|durationof|delay|reset|measure"
+    "|barrier|sqrt|exp|log|mod|(arc)?(sin|cos|tan)|U|CX|c?[pxyzh]|[st](dg)?|sx|c?r[xyz]|r|rzz"
+    "|c?swap|ccx|cu|c?phase|id|u[123]"
+)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`names` has the gates that the dialect calls otherwise, `definitions` those that it lacks."""
+
+    header: str
+    registers: str = "qubit[{qubits}] q;\nbit[{bits}] c;\n"
+    measure: str = "c[{bit}] = measure q[{qubit}];\n"
+    names: Mapping[str, str] = field(default_factory=dict)
+    definitions: Mapping[str, str] = field(default_factory=dict)
+
+
+# `r` is Qiskit's name for the phased X rotation.
+PRX_DEFINITION = "gate r(a0, a1) w { rz(-a1) w; rx(a0) w; rz(a1) w; }\n"
+RZZ_DEFINITION = "gate rzz(a0) w0, w1 { cx w0, w1; rz(a0) w1; cx w0, w1; }\n"
+
+
+class QasmPrinter:
+    def __init__(self, program: Program, dialect: Dialect, *, loops: bool = False) -> None:
+        self._dialect = dialect
+        self._assembler = Assembler(program, self._statements)
+        self.keeps_loops = loops and self._assembler.can_loop
+        used = {op.name for block in program.blocks.values() for op in block.ops}
+        definitions = (text for name, text in dialect.definitions.items() if name in used)
+        self._head = "".join((dialect.header, *definitions, *map(_input, program.symbols())))
+        self._program = program
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if any(re.search(r"\w\(", qasm_angle(angle)) for angle in symbolic_angles(self._program)):
+            return (
+                "Some angles call functions of the symbols, which Qiskit's OpenQASM 3 importer "
+                f"cannot read. Use the qiskit target there; or {LINEAR_ANGLES}.",
+            )
+        return ()
+
+    def text(self, runs: Sequence[Run]) -> str:
+        circuit, dialect = self._assembler.assemble(runs), self._dialect
+        registers = dialect.registers.format(qubits=circuit.width, bits=len(circuit.measured))
+        chunks = [self._head, registers]
+        for pieces, times in circuit.parts:
+            body = "".join(pieces)
+            if self.keeps_loops and times > 1:
+                indented = body[:-1].replace("\n", "\n  ")
+                chunks.append(f"for int _step in [1:{times}] {{\n  {indented}\n}}\n")
+            else:
+                chunks += [body] * times
+        chunks += (dialect.measure.format(bit=k, qubit=q) for k, q in enumerate(circuit.measured))
+        return "".join(chunks)
+
+    def render(self, runs: Sequence[Run]) -> bytes:
+        return self.text(runs).encode()
+
+    def _statements(self, ops: Sequence[Op]) -> str:
+        lines = []
+        for name, targets, args, _ in ops:
+            angles = f"({', '.join(map(qasm_angle, args))})" if args else ""
+            qubits = ", ".join([f"q[{qubit}]" for qubit in targets])
+            lines.append(f"{self._dialect.names.get(name, name)}{angles} {qubits};\n")
+        return "".join(lines)
+
+
+def _input(symbol: str) -> str:
+    if _RESERVED.fullmatch(symbol) or not NAME.fullmatch(symbol):
+        raise BackendError(f"OpenQASM cannot take {symbol!r} as a symbol's name; rename the symbol")
+    return f"input float {symbol};\n"

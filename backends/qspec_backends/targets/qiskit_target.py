@@ -1,0 +1,92 @@
+"""Qiskit circuits, as objects or as QPY."""
+
+from __future__ import annotations
+
+import io
+import operator
+import uuid
+from collections.abc import Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+from qspec_backends.errors import import_extra
+from qspec_backends.targets.assembly import Assembler
+from qspec_backends.targets.protocol import Style, Target
+from qspec_ir.coefficients import Coefficient, symbol_names
+from qspec_ir.program import Op, Program, Run
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+_METHODS = {"prx": "r", "u3": "u", "asin": "arcsin", "atan": "arctan"}
+
+# The oldest that Qiskit 2 writes, so the most widely read.
+_QPY_VERSION = 13
+
+
+def _parameter(value: Coefficient) -> Any:
+    if isinstance(value, (float, int)) or not symbol_names(value):
+        return float(value)
+    if value.is_Symbol:
+        from qiskit.circuit import Parameter
+
+        # One name is then one parameter in every circuit, and in every run.
+        return Parameter(value.name, uuid=uuid.uuid5(uuid.NAMESPACE_OID, f"qspec.{value.name}"))
+    operands = [_parameter(argument) for argument in value.args]
+    if value.is_Function:
+        name = value.func.__name__
+        return getattr(operands[0], _METHODS.get(name, name))()
+    combine = operator.add if value.is_Add else operator.mul if value.is_Mul else operator.pow
+    return reduce(combine, operands)
+
+
+class _QpyPrinter:
+    notes = ()
+
+    def __init__(self, program: Program, style: Style) -> None:
+        self._qiskit = import_extra("qiskit", "qiskit")
+        self._assembler = Assembler(program, self._block)
+        self.keeps_loops = self._assembler.can_loop and not style.unroll
+
+    def circuit(self, runs: Sequence[Run], measure: bool = True) -> QuantumCircuit:
+        assembly = self._assembler.assemble(runs)
+        circuit = self._empty(assembly.width)
+        for pieces, times in assembly.parts:
+            body = self._empty(assembly.width)
+            for piece in pieces:
+                body.compose(piece, range(piece.num_qubits), inplace=True, copy=False)
+            if self.keeps_loops and times > 1:
+                circuit.for_loop(range(times), None, body, circuit.qubits, [])
+            else:
+                for _ in range(times):
+                    circuit.compose(body, inplace=True, copy=False)
+        if measure:
+            circuit.add_register(self._qiskit.ClassicalRegister(len(assembly.measured), "c"))
+            circuit.measure(assembly.measured, circuit.clbits)
+        return circuit
+
+    def render(self, runs: Sequence[Run]) -> bytes:
+        from qiskit import qpy
+
+        file = io.BytesIO()
+        qpy.dump(self.circuit(runs), file, version=max(_QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
+        return file.getvalue()
+
+    def _empty(self, width: int) -> QuantumCircuit:
+        # Qiskit's default name counts the circuits made so far, which would change the bytes.
+        return self._qiskit.QuantumCircuit(self._qiskit.QuantumRegister(width, "q"), name="qspec")
+
+    def _block(self, ops: Sequence[Op]) -> QuantumCircuit:
+        block = self._empty(1 + max((max(op.targets) for op in ops), default=0))
+        for op in ops:
+            getattr(block, _METHODS.get(op.name, op.name))(*map(_parameter, op.args), *op.targets)
+        return block
+
+
+def to_qiskit(
+    program: Program, runs: Sequence[Run], *, unroll: bool = True, measure: bool = True
+) -> QuantumCircuit:
+    return _QpyPrinter(program, Style(unroll)).circuit(runs, measure)
+
+
+TARGET = Target(".qpy", _QpyPrinter)

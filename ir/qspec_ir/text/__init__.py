@@ -1,0 +1,6 @@
+"""The text form of a program."""
+
+from qspec_ir.text.parser import from_text, read_program
+from qspec_ir.text.printer import to_text
+
+__all__ = ["from_text", "read_program", "to_text"]

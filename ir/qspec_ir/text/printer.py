@@ -1,0 +1,67 @@
+"""Prints a program, one statement a line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from qspec_ir.program import Choice, Delay, Op, Program, Stage
+from qspec_ir.text.expressions import format_coefficient
+
+HEADER = "QSPEC_IR"
+FORMAT = 1
+
+
+def to_text(program: Program) -> str:
+    names = [wire.name for wire in program.wires]
+    lines = [f"{HEADER} {FORMAT}", f"DT {float(program.dt)!r}"]
+    for wire in program.wires:
+        lines.append(f"WIRE {wire.name} {wire.role}" + f" {wire.levels}" * (wire.levels != 2))
+    measured = (names[wire] for wire in program.measurement.wires)
+    lines.append(" ".join(("MEASURE", program.measurement.kind, *measured)))
+    lines.append(" ".join(("DIAGRAMS", *program.diagrams)))
+    for name, block in program.blocks.items():
+        body = [*(_op(op, names) for op in block.ops), *(f"CALL {call}" for call in block.calls)]
+        lines += ["", *_section(f"BLOCK {name}", body)]
+    for delay in program.delays:
+        lines += ["", *_section(f"DELAY {delay.name}", _points(delay))]
+    for family in program.pathways:
+        stages = (line for stage in family.stages for line in _stage(stage))
+        lines += ["", *_section(f"PATHWAYS {family.diagram} {_numbers(family.weights)}", stages)]
+    return "\n".join(lines) + "\n"
+
+
+def _section(head: str, body: Iterable[str]) -> list[str]:
+    return [head + " {", *("    " + line for line in body), "}"]
+
+
+def _op(op: Op, names: list[str]) -> str:
+    label = f"[{op.label}]" if op.label else ""
+    arguments = f"({', '.join(map(format_coefficient, op.args))})" if op.args else ""
+    return " ".join((op.name.upper() + label + arguments, *(names[wire] for wire in op.targets)))
+
+
+def _points(delay: Delay) -> Iterator[str]:
+    for time, steps, remainder in zip(delay.times, delay.steps, delay.remainders, strict=True):
+        yield f"AT {float(time)!r} STEPS {steps}" + (f" THEN {remainder}" if remainder else "")
+
+
+def _stage(stage: Stage) -> list[str]:
+    if isinstance(stage, Choice):
+        return _section("CHOOSE", (f"{o.block} {_numbers(o.factors)}" for o in stage.options))
+    parts = {
+        "FIRST": [stage.first] if stage.first else [],
+        "CYCLE": stage.cycle,
+        "LAST": stage.last,
+    }
+    body = (" ".join((word, *blocks)) for word, blocks in parts.items() if blocks)
+    return _section(f"REPEAT {stage.delay}", body)
+
+
+def _numbers(values: Iterable[complex]) -> str:
+    return " ".join(map(_number, map(complex, values)))
+
+
+def _number(value: complex) -> str:
+    if not value.imag:
+        return repr(value.real)
+    return f"{value.real!r}{value.imag:+}j" if value.real else f"{value.imag!r}j"
