@@ -1,0 +1,1 @@
+"""Writes a folder of circuits for others to run, and reads their counts back."""

@@ -1,0 +1,161 @@
+"""`manifest.json`: all that is needed to turn an export's counts into its signal."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, NotRequired, TextIO
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
+
+from qspec_backends.errors import BackendError
+from qspec_backends.export.json_file import read_json
+from qspec_ir.program import Program
+from qspec_ir.verify import NAME
+
+MANIFEST = "manifest.json"
+KIND = "qspec-export"
+FORMAT = 1
+_MOST_VALUES = 200_000_000
+
+_Name = Annotated[str, Field(pattern=f"^{NAME.pattern}$")]
+_Index = Annotated[int, Field(ge=0)]
+_FINITE = ConfigDict(allow_inf_nan=False)
+
+
+@with_config(_FINITE)
+class Entry(TypedDict):
+    """One file. A file that holds a whole experiment has only a path and a member."""
+
+    path: str
+    member: _Index
+    diagram: NotRequired[str]
+    point: NotRequired[list[_Index]]
+    weight: NotRequired[tuple[float, float]]
+    shot_share: NotRequired[float]
+
+
+@with_config(_FINITE)
+class Axis(TypedDict):
+    name: _Name
+    times: Annotated[list[float], Field(min_length=1)]
+
+
+class Readout(TypedDict):
+    kind: Literal["sign", "occupation"]
+    bits: Annotated[int, Field(ge=1)]
+
+
+@with_config(_FINITE)
+class Manifest(TypedDict):
+    target: str
+    whole_experiment: bool
+    dt: Annotated[float, Field(gt=0)]
+    axes: list[Axis]
+    diagrams: list[_Name]
+    measurement: Readout
+    members: Annotated[int, Field(ge=1)]
+    context: dict[str, Any]
+    files: _Index
+    programs: list[Entry]
+
+
+def describe(programs: Sequence[Program]) -> dict[str, Any]:
+    """What the members of an ensemble have in common."""
+    first, *others = map(_describe_member, programs)
+    if any(other != first for other in others):
+        raise BackendError("the members of an ensemble must share their grid, step and diagrams")
+    return {"kind": KIND, "format": FORMAT, **first, "members": len(programs)}
+
+
+def _describe_member(program: Program) -> dict[str, Any]:
+    measurement = program.measurement
+    return {
+        "dt": program.dt,
+        "axes": [{"name": delay.name, "times": delay.times} for delay in program.delays],
+        "diagrams": program.diagrams,
+        "measurement": {"kind": measurement.kind, "bits": len(measurement.wires)},
+        "symbols": program.symbols(),
+    }
+
+
+class EntryStream:
+    """Writes entries one a line, as they come."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self._separator = "\n"
+
+    def add(self, entry: Entry) -> None:
+        self._file.write(f"{self._separator}    {json.dumps(entry)}")
+        self._separator = ",\n"
+
+
+@contextmanager
+def writing_manifest(folder: Path, head: dict[str, Any]) -> Iterator[EntryStream]:
+    with (folder / MANIFEST).open("w", encoding="ascii", newline="\n") as file:
+        file.write("{\n")
+        for key, value in head.items():
+            file.write(f'  "{key}": {json.dumps(value)},\n')
+        file.write('  "programs": [')
+        yield EntryStream(file)
+        file.write("\n  ]\n}\n")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise BackendError(f"{folder}: there is no {MANIFEST}; give a folder that compile wrote")
+    data = read_json(path)
+    if not isinstance(data, dict) or data.get("kind") != KIND:
+        raise BackendError(f"{path}: this is not the manifest of a qspec export")
+    if data.get("format") != FORMAT:
+        raise BackendError(
+            f"{path}: this is format {data.get('format')!r:.20}, and we read {FORMAT}; "
+            "upgrade qspec-compiler"
+        )
+    try:
+        manifest = TypeAdapter(Manifest).validate_python(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        fault: str | None = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    else:
+        fault = _inconsistency(manifest)
+    if fault:
+        raise BackendError(
+            f"{path}: the manifest is damaged ({fault}); restore it or compile again"
+        )
+    return manifest
+
+
+def value_shape(manifest: Manifest) -> tuple[int, ...]:
+    """(member, diagram, *grid, measured bit)."""
+    grid = (len(axis["times"]) for axis in manifest["axes"])
+    return manifest["members"], len(manifest["diagrams"]), *grid, manifest["measurement"]["bits"]
+
+
+def _inconsistency(manifest: Manifest) -> str | None:
+    shape, entries = value_shape(manifest), manifest["programs"]
+    members, _, *grid, _ = shape
+    if len(grid) > 24 or math.prod(max(size, 1) for size in shape) > _MOST_VALUES:
+        return f"it describes over {_MOST_VALUES:,} values"
+    if not manifest["files"] == len(entries) == len({entry["path"] for entry in entries}):
+        return f"programs must list {manifest['files']:,} different paths"
+    for names in (manifest["diagrams"], [axis["name"] for axis in manifest["axes"]]):
+        if len(set(names)) < len(names):
+            return "a diagram or an axis is named twice"
+    for entry in entries:
+        if entry["member"] >= members:
+            return f"{entry['path']!r} has an unknown member"
+        if manifest["whole_experiment"]:
+            continue
+        if "weight" not in entry or entry.get("diagram") not in manifest["diagrams"]:
+            return f"{entry['path']!r} needs a weight and a known diagram"
+        point = entry.get("point", [])
+        if len(point) != len(grid) or any(k >= n for k, n in zip(point, grid, strict=True)):
+            return f"{entry['path']!r} lies outside the grid"
+    return None
