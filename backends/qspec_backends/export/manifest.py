@@ -148,11 +148,10 @@ def _inconsistency(manifest: Manifest) -> str | None:
     for names in (manifest["diagrams"], [axis["name"] for axis in manifest["axes"]]):
         if len(set(names)) < len(names):
             return "a diagram or an axis is named twice"
-    for entry in entries:
-        if entry["member"] >= members:
-            return f"{entry['path']!r} has an unknown member"
-        if manifest["whole_experiment"]:
-            continue
+    listed = {entry["member"] for entry in entries}
+    if listed and not len(listed) == max(listed) + 1 == members:
+        return f"programs must cover {members:,} members, counted from 0"
+    for entry in () if manifest["whole_experiment"] else entries:
         if "weight" not in entry or entry.get("diagram") not in manifest["diagrams"]:
             return f"{entry['path']!r} needs a weight and a known diagram"
         point = entry.get("point", [])

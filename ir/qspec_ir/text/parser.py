@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import cast
 
 from qspec_ir.errors import IRError
-from qspec_ir.files import read_text
 from qspec_ir.program import (
     Block,
     Choice,
@@ -23,6 +22,7 @@ from qspec_ir.program import (
     Wire,
 )
 from qspec_ir.text.expressions import parse_coefficient
+from qspec_ir.text.files import read_text
 from qspec_ir.text.lines import Lines, complex_number, real_number, unexpected, whole_number
 from qspec_ir.text.printer import FORMAT, HEADER
 from qspec_ir.verify import op_fault, verify
@@ -203,11 +203,13 @@ class _Parser:
         return Repeat(delay, parts.get("CYCLE", ()), first, parts.get("LAST", ()))
 
     def _verify(self, program: Program) -> None:
-        for op, self._lines.number in self._ops.values():
+        for op, line in self._ops.values():
             if fault := op_fault(op, program):
+                self._lines.number = line
                 raise IRError(fault)
-        for name, self._lines.number in self._used_blocks.items():
+        for name, line in self._used_blocks.items():
             if name not in self._blocks:
+                self._lines.number = line
                 raise unexpected(name, "a block that a BLOCK section defines")
         try:
             verify(program)
