@@ -52,6 +52,7 @@ class Readout(TypedDict):
 
 @with_config(_FINITE)
 class Manifest(TypedDict):
+    format: Literal[1]
     target: str
     whole_experiment: bool
     dt: Annotated[float, Field(gt=0)]
@@ -113,10 +114,9 @@ def read_manifest(folder: Path) -> Manifest:
     data = read_json(path)
     if not isinstance(data, dict) or data.get("kind") != KIND:
         raise BackendError(f"{path}: this is not the manifest of a qspec export")
-    if data.get("format") != FORMAT:
+    if isinstance(version := data.get("format"), int) and version > FORMAT:
         raise BackendError(
-            f"{path}: this is format {data.get('format')!r:.20}, and we read {FORMAT}; "
-            "upgrade qspec-compiler"
+            f"{path}: this is format {version}, and we read {FORMAT}; upgrade qspec-compiler"
         )
     try:
         manifest = TypeAdapter(Manifest).validate_python(data)
