@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from qspec_backends.files import read_text
 from qspec_compiler.errors import SpecError
 from qspec_compiler.spec.limits import MOST_ENTRIES, MOST_FILE_BYTES, MOST_NESTING
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit
+from qspec_ir.text.files import read_text
 
 Document = dict[str, Any]
 

@@ -112,7 +112,7 @@ def _unary_coupling(site: int, mode: Register, size: Coefficient, *, reverse: bo
     levels = sorted(range(1, mode.levels), key=lambda level: level % 2)
     ops = []
     for level in reversed(levels) if reverse else levels:
-        ops += hop(*mode.wires[level - 1 : level + 1], [0.0, math.sqrt(level) * size], [site])
+        ops += hop(mode.wires[level - 1], mode.wires[level], [0.0, math.sqrt(level) * size], [site])
     vacuum = Op("x", mode.wires[:1])
     return [vacuum, *ops, vacuum]
 

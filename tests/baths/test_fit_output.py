@@ -8,8 +8,9 @@ from rich.console import Console
 from qspec_compiler.baths import fit_plot
 from qspec_compiler.baths.fit_plot import save_fits
 from qspec_compiler.baths.fit_report import fit_tables
-from qspec_compiler.errors import QspecWarning, SpecError
+from qspec_compiler.errors import QspecWarning
 from qspec_compiler.spec.load import load_problem
+from qspec_ir.errors import QspecError
 
 DRUDE = {
     "kind": "drude",
@@ -98,6 +99,6 @@ def test_a_failure_leaves_no_files(tmp_path, monkeypatch):
 
     problem = problem_with(DRUDE)
     monkeypatch.setattr(fit_plot.Path, "write_text", disk_is_full)
-    with pytest.raises(SpecError, match="No space left"):
+    with pytest.raises(QspecError, match="No space left"):
         save_fits(problem, tmp_path / "out")
     assert not list(tmp_path.iterdir())

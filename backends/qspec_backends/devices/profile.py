@@ -15,8 +15,8 @@ from typing import Any, NoReturn
 from qspec_backends.devices.one_qubit import EULER_BASES, euler_basis
 from qspec_backends.devices.vendors import ALIASES, BUILT_IN
 from qspec_backends.errors import BackendError
-from qspec_backends.files import read_text
 from qspec_ir.operations import OPERATIONS
+from qspec_ir.text.files import read_text
 
 FORMAT = 1
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qspec_backends.errors import BackendError
-from qspec_backends.files import read_text
+from qspec_ir.text.files import read_text
 
 _MOST_BYTES = 2**30
 

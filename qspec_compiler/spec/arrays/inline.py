@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qspec_backends.files import read_bytes, read_text
 from qspec_compiler.errors import SpecError
 from qspec_compiler.spec.arrays import shapes
 from qspec_compiler.spec.arrays.npy import MAGIC, parse_npy
@@ -22,6 +21,7 @@ from qspec_compiler.spec.mistakes import Mistake, at
 from qspec_compiler.spec.schema import SystemTable
 from qspec_compiler.spec.system import check_site_count
 from qspec_compiler.spec.units import ENERGY, unit_name
+from qspec_ir.text.files import read_bytes, read_text
 
 Key = tuple[str | int, ...]
 

@@ -125,7 +125,7 @@ class Channels:
     def _find_patterns(
         self, wires: tuple[int, ...], sectors: tuple[Sector, ...]
     ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The wires' values in the ket and the bra: those that occur, and each pair's among them."""
+        """The wires' values in the ket and the bra: those that occur, and each pair's own."""
         parts = []
         for sector in sectors:
             ket, bra = (self.basis.patterns(self.basis.states(group), wires) for group in sector)

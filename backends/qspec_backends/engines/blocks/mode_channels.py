@@ -52,14 +52,14 @@ class ModeChannels:
     ) -> Numbers:
         """These blocks in turn, for each pattern: the controls in the ket, then in the bra."""
         size, sides = levels[0] * levels[1], np.divmod(patterns, 2 ** len(self.controls))
-        matrices = []
+        matrices: list[Numbers] = []
         for name in filter(self.leaves.__contains__, names):
             kraus = self._kraus(name)
             ket, bra = (kraus[p, :, :n, :n] for p, n in zip(sides, levels, strict=True))
             matrices.append(np.einsum("keac,kebd->kabcd", ket, bra.conj()).reshape(-1, size, size))
         if not matrices:
             return np.tile(np.eye(size, dtype=np.complex128), (len(patterns), 1, 1))
-        return reduce(np.matmul, reversed(matrices))
+        return reduce(lambda earlier, later: later @ earlier, matrices)
 
     def _read(self, name: str, levels: Sequence[int]) -> Kraus:
         states = range(2**self._qubits) if self._qubits <= _FEW_QUBITS else levels
@@ -72,9 +72,8 @@ class ModeChannels:
         if name not in self._operators:
             levels, mask = self.levels, 2**self._qubits - 1
             read = self._read(name, levels)
-            source, outcome, image, amplitude = (
-                x[np.isin(read.source & mask, levels)] for x in read
-            )
+            kept = np.isin(read.source & mask, levels)
+            source, outcome, image = read.source[kept], read.outcome[kept], read.image[kept]
             patterns = (source >> self._qubits).astype(int)
             if not np.array_equal(patterns, image >> self._qubits):
                 raise BackendError(f"block {name} changes a site and a mode; use another engine")
@@ -82,7 +81,7 @@ class ModeChannels:
             shape = (2 ** len(self.controls), len(outcomes), len(levels), len(levels))
             operators = np.zeros(shape, dtype=np.complex128)
             after, before = (np.searchsorted(levels, bits & mask) for bits in (image, source))
-            operators[patterns, which, after, before] = amplitude
+            operators[patterns, which, after, before] = read.amplitude[kept]
             self._operators[name] = operators
         return self._operators[name]
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,7 +30,7 @@ class BlockSimulator:
         self._longest = max(max(delay.steps) for delay in program.delays)
 
     def spaces(self, links: tuple[Link, ...]) -> list[Space] | None:
-        return self._liveness.spaces(links, lambda s: s[0] == s[1] and self._measured(s).any())
+        return self._liveness.spaces(links, self._is_measured)
 
     def size(self, space: Space) -> int:
         return sum(map(self._basis.pairs, space.sectors)) * space.mode_size
@@ -41,9 +39,10 @@ class BlockSimulator:
         return np.ones((1, 1), dtype=np.complex128)
 
     def observables(self, space: Space) -> Numbers:
-        on_sites = np.concatenate([self._measured(sector) for sector in space.sectors], axis=1)
-        traces = (np.eye(ket, bra).ravel() for ket, bra in space.levels)
-        return np.kron(on_sites, reduce(np.kron, traces, np.ones(1))).astype(np.complex128)
+        rows = np.concatenate([self._measured(sector) for sector in space.sectors], axis=1)
+        for ket, bra in space.levels:
+            rows = np.multiply.outer(rows, np.eye(ket, bra)).reshape(len(rows), -1)
+        return rows.astype(np.complex128)
 
     def mix(
         self, mix: Mix, before: Space, after: Space, states: Numbers, backward: bool
@@ -91,6 +90,9 @@ class BlockSimulator:
             for kernel in reversed(kernels) if backward else kernels:
                 kernel(moving, backward, self._threads)
         return moving.reshape(states.shape)
+
+    def _is_measured(self, sector: Sector) -> bool:
+        return sector[0] == sector[1] and bool(self._measured(sector).any())
 
     def _measured(self, sector: Sector) -> NDArray[np.float64]:
         """Each bit's observable on the pairs of a sector."""

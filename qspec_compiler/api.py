@@ -1,0 +1,157 @@
+"""What a Python program, and the command line, can ask of the compiler."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from qspec_backends.devices.profile import Device, load_device
+from qspec_backends.export.writer import MAX_BYTES
+from qspec_compiler.build import Build
+from qspec_compiler.cautions import warn_of_limits
+from qspec_compiler.circuit import Circuit, circuits_of
+from qspec_compiler.errors import SpecError
+from qspec_compiler.execution import Execution
+from qspec_compiler.handover import Handover, Points, collect_result
+from qspec_compiler.report.figures import figures
+from qspec_compiler.report.tables import Report
+from qspec_compiler.results.result import Result
+from qspec_compiler.spec.load import load_problem
+from qspec_compiler.terminal import progress as show_progress
+from qspec_compiler.validation import Validation, validate
+from qspec_ir.text import to_text
+
+PathLike = str | os.PathLike[str]
+
+
+def compile(
+    spec: PathLike | Mapping[str, Any], overrides: Sequence[str] | Mapping[str, Any] = ()
+) -> Compilation:
+    """Checks a spec: a TOML or JSON file, or a dict that may hold NumPy arrays.
+
+    `overrides` is like `{"compile.dt": 0.5}` or `["compile.dt=0.5"]`.
+    """
+    return Compilation(Build(load_problem(spec, overrides)))
+
+
+def collect(
+    folder: PathLike, counts: PathLike | Mapping[str, Any], *, bit_order: str = "little"
+) -> Result:
+    """The result that these counts of an export's programs give.
+
+    With `bit_order="little"`, `c[0]` is the rightmost bit, as Qiskit prints it; with "big", the
+    leftmost.
+    """
+    source = counts if isinstance(counts, Mapping) else Path(counts)
+    return collect_result(Path(folder), source, bit_order)
+
+
+class Compilation:
+    """The circuits of one spec. Get one from `compile`; the work is done when first needed.
+
+    `device` is a profile's name or a device file. `diagrams` and `at` choose a part of the
+    experiment, as in `diagrams=["gsb"], at={"t2": [0, 200]}`, with times in the spec's unit.
+    """
+
+    def __init__(self, build: Build) -> None:
+        self._build = build
+
+    @property
+    def dt(self) -> float:
+        """The time step, in fs (as written, for natural units)."""
+        return self._build.step.dt
+
+    def report(
+        self,
+        *,
+        device: PathLike | None = None,
+        stderr: float | None = None,
+        closed_forms: bool = False,
+    ) -> Report:
+        """Qubits, gates, depth and circuits, and the shots for a standard error of `stderr`."""
+        found = figures(
+            self._build, device=_profile(device), standard_error=stderr, closed_forms=closed_forms
+        )
+        warn_of_limits(self._build.problem)
+        return Report(found)
+
+    def circuits(
+        self,
+        *,
+        diagrams: Sequence[str] = (),
+        at: Points | None = None,
+        device: PathLike | None = None,
+    ) -> Iterator[Circuit]:
+        """One after the other, with the spec's parameters left as symbols."""
+        return circuits_of(Handover(self._build, diagrams, at or {}, _profile(device)).programs())
+
+    def export(
+        self,
+        folder: PathLike,
+        target: str = "qasm3",
+        *,
+        unroll: bool = False,
+        diagrams: Sequence[str] = (),
+        at: Points | None = None,
+        device: PathLike | None = None,
+        max_bytes: int = MAX_BYTES,
+        progress: bool = False,
+    ) -> int:
+        """Writes a program for each circuit, and `manifest.json`. Returns how many programs."""
+        handover = Handover(self._build, diagrams, at or {}, _profile(device))
+        with show_progress("Writing", progress) as advance:
+            return handover.export(Path(folder), target, unroll, max_bytes, advance)
+
+    def run(
+        self,
+        folder: PathLike | None = None,
+        *,
+        engine: str = "builtin",
+        shots: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        resume: bool = False,
+        progress: bool = False,
+    ) -> Result:
+        """Executes the circuits: exactly, or with `shots` a circuit on average.
+
+        With a folder, the run keeps a checkpoint there, and saves its result there.
+        """
+        execution = Execution(engine, shots, seed, jobs, scheduler)
+        warn_of_limits(self._build.problem)
+        with show_progress("Running", progress) as advance:
+            place = None if folder is None else Path(folder)
+            return execution.result(self._build, place, resume, advance)
+
+    def validate(
+        self,
+        *,
+        engine: str = "builtin",
+        shots: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> Validation:
+        """Compares the circuits with the master equation, and draws up the error budget."""
+        execution = Execution(engine, shots, seed, jobs, scheduler)
+        with show_progress("Validating", progress) as advance:
+            return validate(self._build, execution, advance)
+
+    def ir(self, after: str | None = None) -> str:
+        """The whole experiment as IR text: after a pass that the report lists, or after all."""
+        names = []
+        for name, program in self._build.stages(symbolic=True):
+            if name == after:
+                return to_text(program)
+            names.append(name)
+        if after is not None:
+            raise SpecError(f"there is no pass {after!r}; use one of {', '.join(names)}")
+        return to_text(program)
+
+
+def _profile(device: PathLike | None) -> Device | None:
+    return None if device is None else load_device(device)

@@ -1,0 +1,213 @@
+"""Each command is a few lines on the Python API."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+from rich.console import Console
+from typer import Argument, Exit, Option, Typer
+
+from qspec_compiler import api
+from qspec_compiler.cli import options as flags
+from qspec_compiler.diagram_art import draw_diagrams
+from qspec_compiler.examples import example, summaries
+from qspec_compiler.spec.load import load_problem
+from qspec_compiler.terminal import Printable, table
+
+VALIDATION_FAILED = 1
+
+app = Typer(
+    help="Compiles molecular aggregates to the quantum circuits that simulate their spectra.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"qspec {version('qspec-compiler')}")
+        raise Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _show(found: Printable, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        Console().print(found.__rich__())
+
+
+@app.command("compile")
+def _compile(
+    spec: flags.Spec,
+    output: flags.Output,
+    target: Annotated[
+        str, Option("--target", "-t", help="qasm3, qasm2, braket, cirq, qiskit or ir.")
+    ] = "qasm3",
+    unroll: Annotated[bool, Option("--unroll", help="Write no loops.")] = False,
+    device: flags.Device = None,
+    diagram: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Write only this diagram. Repeatable.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="DELAY=TIMES", help="Write only these points, as t2=0,200. Repeatable."),
+    ] = None,
+    max_size: Annotated[str, Option(metavar="SIZE", help="Refuse a larger export.")] = "2GiB",
+    overrides: flags.Overrides = None,
+) -> None:
+    """Write a program for each circuit, and manifest.json."""
+    files = api.compile(spec, overrides or ()).export(
+        output,
+        target,
+        unroll=unroll,
+        device=device,
+        diagrams=diagram or (),
+        at=flags.parse_points(at or []),
+        max_bytes=flags.parse_size(max_size),
+        progress=True,
+    )
+    print(f"Wrote {files:,} program{'s' * (files != 1)} and manifest.json to {output}")
+
+
+@app.command("report")
+def _report(
+    spec: flags.Spec,
+    as_json: flags.AsJson = False,
+    device: flags.Device = None,
+    stderr: Annotated[
+        float | None,
+        Option(help="The standard error to count shots for. Default: 1% of a diagram's size."),
+    ] = None,
+    closed_forms: Annotated[
+        bool, Option("--closed-forms", help="Add the counts as formulas in the numbers of steps.")
+    ] = False,
+    overrides: flags.Overrides = None,
+) -> None:
+    """Count qubits, gates, depth, circuits and shots."""
+    compiled = api.compile(spec, overrides or ())
+    _show(compiled.report(device=device, stderr=stderr, closed_forms=closed_forms), as_json)
+
+
+@app.command("run")
+def _run(
+    spec: flags.Spec,
+    output: flags.Output,
+    engine: flags.Engine = "builtin",
+    shots: flags.Shots = None,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    resume: Annotated[bool, Option("--resume", help="Continue from DIR's checkpoint.")] = False,
+    overrides: flags.Overrides = None,
+) -> None:
+    """Execute the circuits, and write the response, the spectrum and its plot."""
+    result = api.compile(spec, overrides or ()).run(
+        output,
+        engine=engine,
+        shots=shots,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        resume=resume,
+        progress=True,
+    )
+    _wrote(output, result.response is not None)
+
+
+@app.command("collect")
+def _collect(
+    folder: Annotated[Path, Argument(metavar="DIR", help="What `qspec compile` wrote.")],
+    counts: Annotated[Path, Argument(metavar="COUNTS.json", help="Each program's counts.")],
+    output: flags.Output,
+    bit_order: Annotated[
+        str, Option(help="little: c0 is rightmost, as Qiskit prints it. big: leftmost.")
+    ] = "little",
+) -> None:
+    """Turn counts measured elsewhere into the files that `run` writes."""
+    result = api.collect(folder, counts, bit_order=bit_order)
+    result.save(output)
+    _wrote(output, result.response is not None)
+
+
+def _wrote(folder: Path, is_response: bool) -> None:
+    name = "spectrum" if is_response else "populations"
+    print(f"Wrote result.npz, {name}.csv and {name}.png to {folder}")
+
+
+@app.command("validate")
+def _validate(
+    spec: flags.Spec,
+    engine: flags.Engine = "builtin",
+    shots: flags.Shots = None,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    as_json: flags.AsJson = False,
+    overrides: flags.Overrides = None,
+) -> None:
+    """Compare the circuits with the master equation, and print the error budget."""
+    validation = api.compile(spec, overrides or ()).validate(
+        engine=engine, shots=shots, seed=seed, jobs=jobs, scheduler=scheduler, progress=True
+    )
+    _show(validation, as_json)
+    if not validation.passed:
+        raise Exit(VALIDATION_FAILED)
+
+
+@app.command("fit")
+def _fit(
+    spec: flags.Spec,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Write the plot here.")
+    ] = None,
+    overrides: flags.Overrides = None,
+) -> None:
+    """Show the Lorentzians fitted to each bath, with their errors and a plot."""
+    from qspec_compiler.baths.fit_plot import save_fits
+    from qspec_compiler.baths.fit_report import fit_tables
+
+    problem = load_problem(spec, overrides or ())
+    Console().print(fit_tables(problem))
+    if output and (written := save_fits(problem, output)):
+        print(f"Wrote {' and '.join(path.name for path in written)} to {output}")
+
+
+@app.command("diagrams")
+def _diagrams(spec: flags.Spec, overrides: flags.Overrides = None) -> None:
+    """Draw the signal's Feynman diagrams."""
+    diagrams = load_problem(spec, overrides or ()).experiment.diagrams
+    print(draw_diagrams(diagrams) if diagrams else "Populations have no diagrams.")
+
+
+@app.command("ir")
+def _ir(
+    spec: flags.Spec,
+    after: Annotated[
+        str | None, Option(metavar="PASS", help="Stop after this pass. `report` lists them.")
+    ] = None,
+    overrides: flags.Overrides = None,
+) -> None:
+    """Print the whole experiment as IR text."""
+    print(api.compile(spec, overrides or ()).ir(after), end="")
+
+
+@app.command("example")
+def _example(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
+    """List the bundled specs, or print one."""
+    if name:
+        print(example(name), end="")
+    else:
+        title = "Print one with: qspec example NAME > NAME.toml"
+        Console().print(table(title, ("Name", "What it is"), summaries().items(), numbers=()))

@@ -1,0 +1,52 @@
+"""The arguments and flags of the commands, and the reading of their values."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from qspec_ir.errors import QspecError
+
+Spec = Annotated[Path, Argument(metavar="SPEC", help="A spec, in TOML or JSON.")]
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the spec. Repeatable."),
+]
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+Device = Annotated[
+    str | None,
+    Option(metavar="NAME_OR_FILE", help="ibm-heron, quantinuum, iqm, ionq, or a device file."),
+]
+Engine = Annotated[str, Option(metavar="NAME", help="builtin, qsim or aer.")]
+Shots = Annotated[
+    int | None, Option(help="Mean shots a circuit, spread by weight. Without it the run is exact.")
+]
+Seed = Annotated[int | None, Option(help="Makes the shots repeatable.")]
+Jobs = Annotated[int | None, Option(help="Spread the work over this many local processes.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
+]
+
+_SIZE = re.compile(r"\s*(\d{1,15}(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+
+
+def parse_size(text: str) -> int:
+    found = _SIZE.fullmatch(text)
+    if not found:
+        raise QspecError(f"--max-size: {text!r} is not a size; write it like 500MB or 2GiB")
+    number, prefix, binary = found.groups()
+    power = " kmgt".index((prefix or " ").lower())
+    return int(float(number) * (1024 if binary else 1000) ** power)
+
+
+def parse_points(entries: list[str]) -> dict[str, list[float]]:
+    points: dict[str, list[float]] = {}
+    for entry in entries:
+        name, _, times = entry.partition("=")
+        try:
+            points.setdefault(name.strip(), []).extend(map(float, times.split(",")))
+        except ValueError:
+            raise QspecError(f"--at: cannot read {entry!r}; write it like t2=0,200") from None
+    return points

@@ -1,0 +1,1 @@
+"""The resource report: its figures, and their tables."""

@@ -1,0 +1,116 @@
+"""Gathers the report's figures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from qspec_backends.devices.feasibility import assess
+from qspec_backends.devices.lowering import lower_to_device
+from qspec_backends.devices.profile import Device
+from qspec_backends.devices.t_count import t_count
+from qspec_compiler.accuracy.measure import relative_error
+from qspec_compiler.accuracy.time_step import MOST_WORK, TimeStep, choose_time_step
+from qspec_compiler.build import Build
+from qspec_compiler.errors import SpecError
+from qspec_compiler.plain_cost import PlainCost
+from qspec_compiler.problem import Problem
+from qspec_compiler.report.resources import resources
+from qspec_ir.counts import circuit_total
+from qspec_ir.program import Program
+
+FORMAT = 1
+
+_DEFAULT_NOISE = 0.01
+# The paper recipe is only there to compare with, so its search gets less time.
+_PAPER_WORK = MOST_WORK / 10
+
+
+def figures(
+    build: Build, *, device: Device | None, standard_error: float | None, closed_forms: bool
+) -> dict[str, Any]:
+    problem, options = build.problem, build.problem.options
+    if standard_error is None:
+        standard_error = _one_percent(problem)
+    elif not 1e-100 < standard_error < math.inf:
+        raise SpecError(f"the standard error must be a positive number, not {standard_error}")
+    members = problem.disorder.members if problem.disorder else 1
+    passes = []
+    for name, program in build.stages():
+        cost = PlainCost(program, options.encoding)
+        counts = {"step_cx": cost.step(), "deepest_cx": cost.largest_circuit()}
+        passes.append({"name": name, **counts, "circuits": circuit_total(program) * members})
+    found = {
+        "format": FORMAT,
+        "signal": problem.experiment.signal,
+        "sites": problem.model.sites,
+        "modes": len(problem.model.modes),
+        "grid": {axis.name: len(axis.times) for axis in problem.experiment.axes},
+        "members": members,
+        "recipe": options.recipe,
+        "time_unit": "" if problem.presentation.units.energy == "natural" else "fs",
+        "accuracy": _accuracy(build.step, problem),
+        **resources(program, members, standard_error),
+        "passes": passes,
+        "t_count": asdict(t_count(program, synthesis_error=options.tolerance)),
+    }
+    if options.recipe != "paper":
+        paper = _paper_build(build)
+        found["paper"] = resources(paper.program, members, standard_error)
+        found["paper"]["accuracy"] = _accuracy(paper.step, problem)
+    if options.prune_distance is not None:
+        found["pruning"] = _pruning(build, program, members)
+    if closed_forms:
+        from qspec_compiler.report.closed_forms import closed_forms as formulas
+
+        forms = formulas(program).items()
+        found["closed_forms"] = {name: {k: str(v) for k, v in f.items()} for name, f in forms}
+    if device:
+        routed = lower_to_device(program, device)
+        native = resources(routed, members, standard_error)
+        parts = ("step", "deepest_circuit", "experiment")
+        found["device"] = {"name": device.name, **{part: native[part] for part in parts}}
+        found["device"] |= asdict(assess(routed, device))
+        for part in parts:
+            found[part]["two_qubit_gates"] = native[part]["two_qubit_gates"]
+    return found
+
+
+def _one_percent(problem: Problem) -> float:
+    """Of the size that a diagram has at zero delay."""
+    if not problem.experiment.is_response:
+        return _DEFAULT_NOISE
+    dipoles = np.array(problem.model.dipoles)
+    strength = (dipoles**2).sum() / dipoles.shape[1] or 1.0
+    return float(f"{_DEFAULT_NOISE * strength ** ((len(problem.experiment.axes) + 1) / 2):.1g}")
+
+
+def _accuracy(step: TimeStep, problem: Problem) -> dict[str, Any]:
+    tolerance = problem.options.tolerance if problem.options.dt is None else None
+    return {"tolerance": tolerance, "error": step.error, "method": step.method}
+
+
+def _paper_build(build: Build) -> Build:
+    """At the same tolerance; or at the same dt, if that was given."""
+    step = build.step
+    if build.problem.options.dt is None:
+        options = replace(build.problem.options, recipe="paper")
+        try:
+            step = choose_time_step(build.gauge, options, _PAPER_WORK)
+        except SpecError:
+            step = TimeStep(step.dt, method="at the same dt, since it cannot reach the tolerance")
+    return build.with_options(step, recipe="paper", dipoles="site", prune_distance=None)
+
+
+def _pruning(build: Build, pruned: Program, members: int) -> dict[str, Any]:
+    whole = build.with_options(prune_distance=None, dipoles="site")
+    saved = (circuit_total(whole.program) - circuit_total(pruned)) * members
+    error = None
+    if build.gauge.is_measured:
+        probe, step = build.gauge.whole, build.step
+        kept, every = (probe.values(b.problem.options, step.dt, step.jumps) for b in (build, whole))
+        error = relative_error(probe.model, probe.experiment, kept, every)
+    return {"circuits_saved": saved, "error": error}

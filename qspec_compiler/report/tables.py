@@ -1,0 +1,133 @@
+"""Lays the report's figures out for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from qspec_backends.devices import feasibility, t_count
+from qspec_compiler.terminal import Printable, cell, table
+
+Figures = Mapping[str, Any]
+
+_PARTS = {"step": "A step", "deepest_circuit": "Deepest circuit", "experiment": "Whole experiment"}
+
+
+class Report(Printable):
+    """What `qspec report --json` prints, as a dict. `print` shows it as tables."""
+
+    def __rich__(self) -> RenderableType:
+        parts = [*_heading(self), _costs(self), _gates("Gates", self), _passes(self)]
+        if "pruning" in self:
+            parts.append(_pruning(self["pruning"]))
+        if "closed_forms" in self:
+            parts.append(_closed_forms(self["closed_forms"]))
+        if "device" in self:
+            parts += _device(self)
+        return Group(*parts)
+
+
+def _heading(report: Figures) -> Iterator[RenderableType]:
+    grid = " × ".join(map(str, report["grid"].values()))
+    sizes = [_count(report["sites"], "site"), _count(report["modes"], "mode"), f"{grid} points"]
+    if report["members"] > 1:
+        sizes.append(_count(report["members"], "ensemble member"))
+    roles = ", ".join(f"{count:,} {role}" for role, count in report["qubits_by_role"].items())
+    yield Text(f"{report['signal'].capitalize()}: {', '.join(sizes)}", "bold")
+    yield Text(f"Qubits: {roles}")
+    accuracy = report["accuracy"]
+    if accuracy["error"] is not None:
+        yield Text(f"Error: {accuracy['method']}")
+        if (theirs := report.get("paper", report)["accuracy"]["method"]) != accuracy["method"]:
+            yield Text(f"The paper recipe's: {theirs}")
+    yield Text()
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _costs(report: Figures) -> RenderableType:
+    def column(figures: Figures) -> dict[str, Any]:
+        deepest, shots = figures["deepest_circuit"], figures["shots"]
+        per_point = figures["circuits_per_point"].items()
+        return {
+            f"dt ({report['time_unit'] or 'natural units'})": f"{figures['dt_fs']:.4g}",
+            "Error": None if (error := figures["accuracy"]["error"]) is None else f"{error:.2g}",
+            "Qubits": figures["qubits"],
+            "CX a step": figures["step"]["cx"],
+            "CX, deepest circuit": deepest["cx"],
+            "Depth, deepest circuit": deepest["depth"],
+            **{f"Circuits a point, {name}": count for name, count in per_point},
+            "Circuits in all": figures["circuits"],
+            f"Shots a circuit for ±{shots['standard_error']:g}": shots["per_circuit"],
+            "Shots in all": shots["total"],
+        }
+
+    ours = {name: value for name, value in column(report).items() if value is not None}
+    tolerance = report["accuracy"]["tolerance"]
+    title = f"Cost at a tolerance of {tolerance:g}" if tolerance else "Cost at the given dt"
+    if "paper" not in report:
+        return table(title, ("", "Paper recipe"), ours.items())
+    paper = column(report["paper"])
+    rows = [(name, value, paper[name], _ratio(paper[name], value)) for name, value in ours.items()]
+    return table(title, ("", "Optimized", "Paper recipe", "Paper / ours"), rows)
+
+
+def _ratio(theirs: object, ours: object) -> str:
+    if not (isinstance(theirs, int) and isinstance(ours, int) and ours):
+        return ""
+    return f"{theirs / ours:,.1f}×"
+
+
+def _gates(title: str, figures: Figures) -> RenderableType:
+    parts = [figures[part] for part in _PARTS]
+    kinds = figures["experiment"]["gates"]
+    rows = [(kind, *(part["gates"].get(kind, 0) for part in parts)) for kind in kinds]
+    rows.append(("Depth", *(part.get("depth") for part in parts)))
+    return table(title, ("", *_PARTS.values()), rows)
+
+
+def _passes(report: Figures) -> RenderableType:
+    rows = (tuple(entry.values()) for entry in report["passes"])
+    columns = ("After", "CX a step", "CX, deepest circuit", "Circuits")
+    return table("Passes, with what is not yet gates counted the paper's way", columns, rows)
+
+
+def _pruning(pruning: Figures) -> RenderableType:
+    error = pruning["error"]
+    price = "`qspec validate` measures its error" if error is None else f"its error is {error:.2g}"
+    return Text(f"Pruning saves {_count(pruning['circuits_saved'], 'circuit')}; {price}.\n")
+
+
+def _closed_forms(forms: Figures) -> RenderableType:
+    rows = ((name, what, form) for name, found in forms.items() for what, form in found.items())
+    title = "Largest circuits, with n the whole steps of a delay"
+    return table(title, ("Diagram", "Count", "Formula"), rows, numbers=())
+
+
+def _device(report: Figures) -> list[RenderableType]:
+    device, fault_tolerant = report["device"], report["t_count"]
+    duration, longest = device["duration_seconds"], device["longest_delay"]
+    rows = {
+        "Qubits in use": device["qubits_used"],
+        "Two-qubit gates": device["deepest_circuit"]["two_qubit_gates"],
+        "Duration": duration and f"{duration * 1e3:.3g} ms",
+        "Fraction of the signal left": device["signal_left"],
+        "Longest delay worth measuring": longest and f"{longest:.4g} {report['time_unit']}",
+        "T gates, if fault-tolerant": fault_tolerant["t_gates"],
+    }
+    known = [(name, cell(value)) for name, value in rows.items() if value is not None]
+    notes = [f"T gates: {t_count.ASSUMPTIONS} That error is {fault_tolerant['synthesis_error']:g}."]
+    if device["signal_left"] is not None:
+        notes.append(f"Signal: {feasibility.ASSUMPTIONS}")
+    if duration is None or device["signal_left"] is None:
+        notes.append("Give [times] and [errors] in a device file for the duration and the signal.")
+    return [
+        _gates(f"Native gates on {device['name']}", device),
+        table("Will it run?", ("", "Deepest circuit"), known),
+        *map(Text, notes),
+    ]
