@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 from qiskit import transpile
 from qiskit.transpiler import CouplingMap
-from qspec_backends.targets.qiskit_target import to_qiskit
 
 from qspec_backends.devices.lowering import lower_to_device
 from qspec_backends.devices.profile import load_device
 from qspec_backends.devices.two_qubit import resynthesized
+from qspec_backends.targets.qiskit_target import to_qiskit
 from qspec_compiler.pipeline import build_program
 from qspec_compiler.spec.load import load_problem
 from qspec_ir.counts import Tally
