@@ -5,11 +5,9 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.base
-	mkdir -p out
-	$(BIN)/qspec example dimer > out/dimer.toml
-	$(BIN)/qspec compile out/dimer.toml -t qasm3 -o out/dimer-qasm
-	$(BIN)/qspec report out/dimer.toml
-	$(BIN)/qspec run out/dimer.toml --engine qsim -o out/dimer
+	$(BIN)/qspec compile example:dimer -t qasm3 -o out/dimer-qasm
+	$(BIN)/qspec report example:dimer
+	$(BIN)/qspec run example:dimer --engine qsim -o out/dimer
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2

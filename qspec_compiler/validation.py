@@ -18,7 +18,7 @@ from qspec_compiler.accuracy.probe import Probe
 from qspec_compiler.build import Build
 from qspec_compiler.ensemble import members
 from qspec_compiler.execution import Execution
-from qspec_compiler.reference.solve import cost
+from qspec_compiler.reference.workload import cost
 from qspec_compiler.terminal import Printable, table
 
 FORMAT = 1

@@ -101,7 +101,8 @@ class CriticalPath:
                 else:
                     rows[a] = rows[b] = np.maximum(rows[a] + lag[a], rows[b] + lag[b])
                     lag[a] = lag[b] = duration(op)
-        return np.add(rows, np.array(lag)[:, None], dtype=np.float64)
+        free: Times = np.array(rows) + np.array(lag)[:, None]
+        return free
 
 
 def _apply(matrix: Times, free: Times) -> Times:

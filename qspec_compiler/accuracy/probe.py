@@ -11,7 +11,7 @@ from qspec_compiler.accuracy.measure import Values, relative_error
 from qspec_compiler.excitations import sectors_before
 from qspec_compiler.model import Experiment, Model, Options
 from qspec_compiler.pipeline import build_program
-from qspec_compiler.reference.solve import cost, solve
+from qspec_compiler.reference.workload import cost
 
 _MOST_BYTES = 2**30
 # Below this size the engine takes powers of a step's matrix, so more steps cost next to nothing.
@@ -31,6 +31,9 @@ class Probe:
 
     @cached_property
     def exact(self) -> Values:
+        # SciPy loads only here.
+        from qspec_compiler.reference.solve import solve
+
         return solve(self.model, self.experiment)
 
     def values(self, options: Options, dt: float, jumps: int) -> Values:

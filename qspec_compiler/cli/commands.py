@@ -209,5 +209,5 @@ def _example(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> 
     if name:
         print(example(name), end="")
     else:
-        title = "Print one with: qspec example NAME > NAME.toml"
+        title = "Print one with `qspec example NAME`, or give example:NAME as a SPEC"
         Console().print(table(title, ("Name", "What it is"), summaries().items(), numbers=()))

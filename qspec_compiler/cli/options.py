@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from qspec_ir.errors import QspecError
 
-Spec = Annotated[Path, Argument(metavar="SPEC", help="A spec, in TOML or JSON.")]
+Spec = Annotated[Path, Argument(metavar="SPEC", help="A TOML or JSON file, or example:NAME.")]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 Overrides = Annotated[
     list[str] | None,

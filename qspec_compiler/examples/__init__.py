@@ -2,27 +2,39 @@
 
 from __future__ import annotations
 
-from importlib.resources import files
+import os
+from pathlib import Path
+from typing import TypeVar
 
 from qspec_compiler.errors import SpecError
+
+Source = TypeVar("Source")
+
+_PREFIX = "example:"
 
 
 def example(name: str) -> str:
     """The TOML text of a bundled spec."""
-    texts = _texts()
-    if (stem := name.removesuffix(".toml")) not in texts:
-        raise SpecError(f"there is no example {name!r}; use one of {', '.join(texts)}")
-    return texts[stem]
+    return _path(name).read_text(encoding="utf-8")
 
 
 def summaries() -> dict[str, str]:
-    return {name: text.splitlines()[0].removeprefix("# ") for name, text in _texts().items()}
+    return {name: example(name).splitlines()[0].removeprefix("# ") for name in _paths()}
 
 
-def _texts() -> dict[str, str]:
-    found = {
-        f.name.removesuffix(".toml"): f
-        for f in files(__name__).iterdir()
-        if f.name.endswith(".toml")
-    }
-    return {name: found[name].read_text(encoding="utf-8") for name in sorted(found)}
+def with_examples(spec: Source) -> Source | Path:
+    """Wherever a spec is taken, `example:NAME` stands for a bundled one."""
+    if isinstance(spec, (str, os.PathLike)) and str(spec).startswith(_PREFIX):
+        return _path(str(spec).removeprefix(_PREFIX))
+    return spec
+
+
+def _path(name: str) -> Path:
+    paths = _paths()
+    if (stem := name.removesuffix(".toml")) not in paths:
+        raise SpecError(f"there is no example {name!r}; use one of {', '.join(paths)}")
+    return paths[stem]
+
+
+def _paths() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}

@@ -22,9 +22,7 @@ from qspec_compiler.reference.sectors import (
     response_sectors,
 )
 from qspec_compiler.reference.superoperators import Liouvillian, States, dipole_maps, emission
-from qspec_compiler.reference.workload import BATCH_ELEMENTS, Cost, columns_after, cost
-
-__all__ = ["Cost", "cost", "solve"]
+from qspec_compiler.reference.workload import BATCH_ELEMENTS, columns_after
 
 Indices = NDArray[np.int64]
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from qspec_compiler.errors import QspecWarning, SpecError
+from qspec_compiler.examples import with_examples
 from qspec_compiler.model import Model
 from qspec_compiler.problem import Problem
 from qspec_compiler.spec import environment, settings
@@ -37,6 +38,7 @@ def load_problem(
         raise SpecError(f"a {type(source).__name__} is no spec; give a file's path or a dict")
     if isinstance(source, str) and set(source) & set("\n\0"):
         raise SpecError("this is no file's path; save the spec's text to a file, or give a dict")
+    source = with_examples(source)
     name = "spec" if isinstance(source, Mapping) else os.fspath(source)
     try:
         document = plain(source if isinstance(source, Mapping) else read_document(Path(source)))

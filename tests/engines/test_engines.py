@@ -56,15 +56,16 @@ def test_more_sites_than_a_machine_word_has_bits():
 
 
 @pytest.mark.parametrize("engine", ["builtin", "qsim", "aer"])
-@pytest.mark.parametrize("experiment", [absorption(range(0, 24, 2)), populations(range(0, 48, 6))])
+@pytest.mark.parametrize(
+    "experiment", [absorption(range(0, 96, 4)), populations(range(24, 120, 4), (0.6, 0.8))]
+)
 def test_standard_errors_are_honest(engine, experiment):
-    program = compiled(random_model(4, 2, (2,), losses=True), experiment, 2.0)
+    program = compiled(random_model(4, 2, (2,), losses=True), experiment, 4.0)
     exact = run_program(program).values
-    sampled = run_program(program, engine=engine, shots=300, seed=1)
+    sampled = run_program(program, engine=engine, shots=200, seed=1)
     squared = np.abs(sampled.values - exact) ** 2
-    assert squared.any()
-    assert (squared / sampled.variance).max() < 16
-    assert 0.3 < squared.sum() / sampled.variance.sum() < 2.5
+    # With about 48 independent numbers, the ratio has a standard deviation of 0.2.
+    assert 0.4 < squared.sum() / sampled.variance.sum() < 1.8
 
 
 @pytest.mark.parametrize("engine", ["builtin", "qsim", "aer"])

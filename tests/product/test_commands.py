@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
-from qiskit import qasm3
+from qiskit import qasm2
 
 from qspec_compiler.examples import summaries
 
@@ -43,8 +43,8 @@ def test_the_report_counts_what_compile_writes(qspec, bundled, ancillas):
     spec = bundled("dimer", t1=[0, 3], t2=[2.5], t3=[0, 2])
     spec["compile"] = {"dt": 1, "ancillas": ancillas, "dipoles": "collective"}
     found = report(qspec, spec)
-    assert qspec("compile", spec, "-t", "qasm3", "--unroll", "-o", "out").status == 0
-    circuits = [qasm3.loads(path.read_text()) for path in Path("out").rglob("*.qasm")]
+    assert qspec("compile", spec, "-t", "qasm2", "-o", "out").status == 0
+    circuits = [qasm2.load(path) for path in Path("out").rglob("*.qasm")]
     assert len(circuits) == found["circuits"]
     assert sum(c.count_ops()["cx"] for c in circuits) == found["experiment"]["cx"]
     assert max(c.count_ops()["cx"] for c in circuits) == found["deepest_circuit"]["cx"]
@@ -149,11 +149,7 @@ def test_every_example_compiles(qspec, name):
     ],
 )
 def test_bad_input_gives_one_message_and_no_output(qspec, bundled, arguments, cause):
-    outcome = qspec(
-        arguments[0],
-        bundled("dimer_absorption_memoryless" if "compile" not in arguments[0] else "dimer"),
-        *arguments[1:],
-    )
+    outcome = qspec(arguments[0], bundled("dimer"), *arguments[1:])
     assert (outcome.status, outcome.out) == (2, "")
     assert outcome.err.count("error:") == 1
     assert cause in outcome.err

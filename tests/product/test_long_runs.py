@@ -18,6 +18,8 @@ from qspec_compiler.build import Build
 from qspec_compiler.execution import Execution
 from qspec_compiler.spec.load import load_problem
 
+pytestmark = pytest.mark.filterwarnings("ignore:the pseudomodes have too few levels")
+
 
 @pytest.fixture
 def ensemble(bundled):

@@ -8,7 +8,8 @@ from qspec_compiler.model import Coupling, Mode, Model
 from qspec_compiler.reference import propagation, superoperators
 from qspec_compiler.reference import solve as solver
 from qspec_compiler.reference.isotropic import orientation_weights
-from qspec_compiler.reference.solve import cost, solve
+from qspec_compiler.reference.solve import solve
+from qspec_compiler.reference.workload import cost
 from support.models import absorption, dimer, populations, random_model, rephasing, response
 from support.qutip_reference import qutip_solve
 

@@ -25,7 +25,6 @@ def _options(qubits: int, threads: int) -> qsimcirq.QSimOptions:
     return qsimcirq.QSimOptions(
         max_fused_gate_size=4 if is_large else 2,
         cpu_threads=threads if is_large else 1,
-        denormals_are_zeros=True,
     )
 
 

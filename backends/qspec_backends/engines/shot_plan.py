@@ -36,6 +36,8 @@ class ShotPlan:
     def draw(self, expectations: Reals, generator: np.random.Generator) -> Reals:
         """How often each bit reads 1."""
         shots = self.shots.reshape(-1, *[1] * (expectations.ndim - 2))
+        # A draw jumps at a chance of exactly ½, where rounding depends on how rows were batched.
+        expectations = expectations.round(10)
         if self._program.measurement.kind == "sign":
             chances = np.clip((1 - expectations) / 2, 0, 1)
             return np.asarray(generator.binomial(shots[..., None], chances), dtype=float)

@@ -1,0 +1,74 @@
+"""Draws the figures of docs/examples.md, and prints its numbers: python benchmarks/gallery.py"""
+
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import qutip
+from matplotlib.figure import Figure
+from qutip.solver.heom import BosonicBath, HEOMSolver
+
+import qspec_compiler
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+
+# The example, its plots to keep, and the shots of the paper's figure.
+RUNS = [
+    ("dimer", ["spectrum"], None),
+    ("dimer_absorption", ["spectrum"], 20_000),
+    ("dimer_absorption_memoryless", ["spectrum"], 20_000),
+    ("spectral_diffusion", ["spectrum", "peaks"], None),
+    ("dimer_peaks", ["peaks"], None),
+    ("dimer_peaks_memoryless", ["peaks"], None),
+    ("fmo_transport", ["populations"], None),
+    ("fmo_rephasing", ["spectrum"], None),
+]
+
+
+def heom_population(times, depth):
+    """Γ = 20 and Ω = 0.1 give the correlation function e^(-0.1 t)."""
+    baths = [BosonicBath(qutip.fock_dm(2, site), [1.0], [0.1], [], []) for site in (0, 1)]
+    options = {"progress_bar": False, "nsteps": 10**6, "rtol": 1e-7, "atol": 1e-9}
+    solver = HEOMSolver(qutip.sigmax(), baths, depth, options=options)
+    return solver.run(qutip.fock_dm(2, 0), times, e_ops=[qutip.fock_dm(2, 0)]).expect[0].real
+
+
+def more_is_better():
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    axes = figure.subplots()
+    results = {
+        (copies, levels): qspec_compiler.compile(
+            "example:more_is_better", {"bath.copies": copies, "bath.levels": levels}
+        ).run()
+        for copies, levels in [(1, 16), (2, 4), (4, 2)]
+    }
+    times = results[4, 2].axes["times"]
+    exact = heom_population(times, 80)
+    print(f"HEOM moves by {np.abs(exact - heom_population(times, 60)).max():.1g} from depth 60 to 80")
+    for (copies, levels), result in results.items():
+        label = f"{copies} × {levels} levels"
+        axes.plot(times, result.populations[:, 0], label=label)
+        print(f"{label}: largest error {np.abs(result.populations[:, 0] - exact).max():.3f}")
+    axes.plot(times, exact, "k--", label="HEOM")
+    axes.set(xlabel="t (1/J)", ylabel="Population of site 1", xlim=(0, times[-1]))
+    axes.legend(frameon=False, ncols=2)
+    figure.savefig(IMAGES / "more_is_better.png", dpi=130)
+
+
+def bundled_plots():
+    for name, plots, shots in RUNS:
+        with tempfile.TemporaryDirectory() as folder:
+            result = qspec_compiler.compile(f"example:{name}").run(folder, shots=shots, seed=1)
+            for plot in plots:
+                shutil.copyfile(Path(folder, f"{plot}.png"), IMAGES / f"{name}_{plot}.png")
+        if result.trap is not None:
+            print(f"{name}: the trap's yield is {result.trap[-1]:.3f}")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", qspec_compiler.QspecWarning)
+    IMAGES.mkdir(exist_ok=True)
+    more_is_better()
+    bundled_plots()
