@@ -2,6 +2,8 @@
 
 import warnings
 
+from pytket import Circuit, OpType
+
 from qspec_backends.targets.qiskit_target import to_qiskit
 from qspec_compiler import QspecWarning
 from qspec_compiler.build import Build
@@ -11,7 +13,7 @@ from qspec_ir.circuits import paths
 from qspec_ir.counts import Tally
 from qspec_ir.program import Run
 from timing import timed
-from transpilers import TRANSPILERS
+from transpilers import TRANSPILERS, optimised_by_tket, through_qiskit
 from workloads import bundled, dimer, fmo
 
 PAPER = {"compile.recipe": "paper"}
@@ -45,11 +47,21 @@ def whole_experiment():
         deepest, dt = found["deepest_circuit"], f"{program.dt:.3g}"
         same = (found["circuits"], f"{found['shots']['total']:.2g}", f"{error:.4f}")
         row(name, dt, deepest["cx"], deepest["depth"], *same, f"{seconds:.2g}")
-    last = tuple(points - 1 for points in program.shape)
-    circuit = to_qiskit(program, list(paths(program))[-1].runs(program, last))
-    for name, transpiler in TRANSPILERS.items():
-        counts, seconds = timed(transpiler, circuit)
-        row(f"The paper's, through {name}", dt, *counts, *same, f"{seconds:.2g}")
+    runs = list(paths(program))[-1].runs(program, tuple(points - 1 for points in program.shape))
+    counts, seconds = timed(through_qiskit, to_qiskit(program, runs))
+    row("The paper's, through Qiskit level 3", dt, *counts, *same, f"{seconds:.2g}")
+    counts, seconds = timed(tket_by_blocks, program, runs)
+    row("The paper's, through TKET", dt, *counts, *same, f"{seconds:.2g}")
+
+
+def tket_by_blocks(program, runs):
+    """TKET takes many minutes over the whole circuit, so it gets each block once."""
+    circuit = Circuit(len(program.wires))
+    for run in runs:
+        block = optimised_by_tket(to_qiskit(program, (Run(run.blocks),), measure=False))
+        for _ in range(run.times):
+            circuit.append(block)
+    return circuit.n_gates_of_type(OpType.CX), circuit.depth() + 1
 
 
 def one_step():

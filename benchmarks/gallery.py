@@ -46,7 +46,9 @@ def more_is_better():
     }
     times = results[4, 2].axes["times"]
     exact = heom_population(times, 80)
-    print(f"HEOM moves by {np.abs(exact - heom_population(times, 60)).max():.1g} from depth 60 to 80")
+    print(
+        f"HEOM moves by {np.abs(exact - heom_population(times, 60)).max():.1g} from depth 60 to 80"
+    )
     for (copies, levels), result in results.items():
         label = f"{copies} × {levels} levels"
         axes.plot(times, result.populations[:, 0], label=label)

@@ -14,10 +14,15 @@ def through_qiskit(circuit):
 
 
 def through_tket(circuit):
+    done = optimised_by_tket(circuit)
+    return done.n_gates_of_type(OpType.CX), done.depth()
+
+
+def optimised_by_tket(circuit):
     done = circuit_from_qasm_str(qasm2.dumps(circuit))
     # A step must leave each qubit where it was, or it could not be repeated.
     FullPeepholeOptimise(allow_swaps=False).apply(done)
-    return done.n_gates_of_type(OpType.CX), done.depth()
+    return done
 
 
 TRANSPILERS = {"Qiskit level 3": through_qiskit, "TKET": through_tket}

@@ -27,34 +27,43 @@ def mode_layer(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: in
         if op.name == "couple":
             return _unary_coupling(registers[0].wires[0], mode, size, reverse=bool(op.label))
         return paper_layer(op, registers, ancilla)
-    to_binary = [Op("cx", pair) for pair in pairwise(reversed(mode.wires))]
+    to_binary = _to_binary(mode.wires)
     if op.name == "couple":
         ops = _coupling(registers[0].wires[0], mode, size, reverse=op.label == "reversed")
-        convert = to_binary[::-1] if mode.encoding == "binary" else []
+        return [*ops, *to_binary[::-1]] if mode.encoding == "gray" else [*to_binary[::-1], *ops]
+    if op.name == "energy":
+        ops = [Op("rz", (wire,), (-size * 2**bit,)) for bit, wire in enumerate(mode.wires)]
     else:
-        if op.name == "energy":
-            ops = [Op("rz", (wire,), (-size * 2**bit,)) for bit, wire in enumerate(mode.wires)]
-        else:
-            ops = _damping(mode.wires, ancilla, _jump_angles(mode.levels, size, jumps))
-        convert = to_binary if mode.encoding == "gray" else []
-    return [*convert, *ops, *reversed(convert)]
+        ops = _damping(mode.wires, ancilla, _jump_angles(mode.levels, size, jumps))
+    return [*to_binary, *ops, *to_binary[::-1]] if mode.encoding == "gray" else ops
+
+
+def _to_binary(wires: Sequence[int]) -> list[Op]:
+    return [Op("cx", pair) for pair in pairwise(reversed(wires))]
 
 
 def _coupling(site: int, mode: Register, size: Coefficient, *, reverse: bool) -> list[Op]:
-    """n (a + a†) in Gray code: for each qubit, an X rotation multiplexed by all the others."""
+    """n (a + a†), from Gray code to binary: for each qubit, an X rotation multiplexed by the rest.
+
+    Each walk ends on a neighbouring qubit, so that its last CZ merges with the change of code.
+    From the top down, every qubit can change as soon as it has been rotated.
+    """
     bits = len(mode.wires)
     ops = []
-    for bit in reversed(range(bits)) if reverse else range(bits):
-        # The walk ends on a neighbouring qubit, so its last CZ can merge with the change of code.
+    for bit in range(bits) if reverse else reversed(range(bits)):
         others = sorted((b for b in range(bits) if b != bit), key=lambda b: (-abs(b - bit), b))
+        in_gray = 2**bits - 1 if reverse else 2 ** (bit + 1) - 1
         angles: list[Coefficient] = [0.0] * 2**bits
         for level in range(1, mode.levels):
             if gray(level) ^ gray(level - 1) == 1 << bit:
-                value = sum((gray(level) >> b & 1) << k for k, b in enumerate(others))
+                code = gray(level) & in_gray | level & ~in_gray
+                value = sum((code >> b & 1) << k for k, b in enumerate(others))
                 angles[2 * value + 1] = 2 * math.sqrt(level) * size
         controls = [site, *(mode.wires[b] for b in others)]
         ops += multiplexed("rx", controls, mode.wires[bit], angles)
-    return ops
+        if not reverse:
+            ops += _to_binary(mode.wires[bit : bit + 2])
+    return ops + _to_binary(mode.wires) if reverse else ops
 
 
 def _jump_angles(levels: int, decay: Coefficient, jumps: int) -> dict[int, list[Coefficient]]:
