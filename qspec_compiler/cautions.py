@@ -13,16 +13,14 @@ _FAR_ABOVE = 3
 
 
 def warn_of_limits(problem: Problem) -> None:
-    messages = [aliasing_warning(problem)]
-    truncation, tolerance = (
-        truncation_error(problem.model, problem.experiment),
-        problem.options.tolerance,
-    )
+    messages, tolerance = [aliasing_warning(problem)], problem.options.tolerance
+    truncation = truncation_error(problem.model, problem.experiment)
     if truncation > _FAR_ABOVE * tolerance:
+        caveat = "" if problem.experiment.is_response else " (for populations, often much less)"
         messages.append(
-            f"the pseudomodes have too few levels: that may cost an error of {truncation:.2g}, "
-            f'far above the tolerance of {tolerance:g}. Raise bath.levels or set it to "auto"; '
-            "`qspec validate` measures it"
+            f"the pseudomodes have too few levels: that may cost an error of {truncation:.2g}"
+            f"{caveat}, against a tolerance of {tolerance:g}. Raise bath.levels or set it to "
+            '"auto"; `qspec validate` shows the error budget'
         )
     for message in filter(None, messages):
         warnings.warn(message, QspecWarning, stacklevel=3)

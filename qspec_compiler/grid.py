@@ -34,11 +34,12 @@ def longest_step(experiment: Experiment) -> float:
         return 1.0
     times = {time for axis in experiment.axes for time in axis.times if time > 0}
     spacings = sorted({float(f"{gap:.12g}") for gap in gaps})
-    for parts in range(1, round(1 / _FINEST_DIVISOR) + 1):
+    typical = sorted(gaps)[len(gaps) // 2]
+    finest = _FINEST_DIVISOR * typical
+    for parts in range(1, int(spacings[0] / finest) + 1):
         if _divided(times, spacings[0] / parts) == len(times):
             return spacings[0] / parts
-    typical = sorted(gaps)[len(gaps) // 2]
-    candidates = [spacing for spacing in spacings if spacing <= typical * (1 + 1e-9)][-64:]
+    candidates = [s for s in spacings if finest <= s <= typical * (1 + 1e-9)][-64:]
     return max(candidates, key=lambda spacing: (_divided(times, spacing), spacing))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from qspec_compiler.accuracy.gauge import Gauge
 from qspec_compiler.errors import SpecError
@@ -53,11 +54,14 @@ class _Search:
     """Tries dt = longest / parts."""
 
     def __init__(self, gauge: Gauge, options: Options, most_work: float) -> None:
-        self._gauge, self._options = gauge, options
+        self._gauge, self._options, self._most_work = gauge, options, most_work
         self.longest = longest_step(gauge.experiment)
-        self.most_parts = most_work / max(gauge.work(self.longest), 1e-9)
         self.target = _MARGIN * options.tolerance
         self._errors: dict[tuple[int, int], float] = {}
+
+    @cached_property
+    def most_parts(self) -> float:
+        return self._most_work / max(self._gauge.work(self.longest), 1e-9)
 
     def first_guess(self) -> int:
         return min(max(math.ceil(self.longest * _fastest_rate(self._gauge.model)), 1), _MOST_PARTS)

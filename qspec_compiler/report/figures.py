@@ -26,7 +26,7 @@ FORMAT = 1
 
 _DEFAULT_NOISE = 0.01
 # The paper recipe is only there to compare with, so its search gets less time.
-_PAPER_WORK = MOST_WORK / 10
+_PAPER_WORK = MOST_WORK / 30
 
 
 def figures(

@@ -63,7 +63,7 @@ def _costs(report: Figures) -> RenderableType:
             "Depth, deepest circuit": deepest["depth"],
             **{f"Circuits a point, {name}": count for name, count in per_point},
             "Circuits in all": figures["circuits"],
-            f"Shots a circuit for ±{shots['standard_error']:g}": shots["per_circuit"],
+            f"Shots a circuit for ±{shots['standard_error']:g}": cell(shots["per_circuit"]),
             "Shots in all": shots["total"],
         }
 

@@ -80,6 +80,10 @@ def test_the_longest_step_divides_every_delay(delays, step):
     assert longest_step(rephasing(*delays)) == pytest.approx(step)
 
 
+def test_one_tiny_delay_does_not_set_the_step():
+    assert longest_step(rephasing(TIMES, (0, 0.001, 100), TIMES)) == 10
+
+
 def test_delays_without_a_common_divisor_still_meet_the_tolerance():
     experiment = rephasing(TIMES, (0, 3.14159, 31.4159), TIMES)
     step = choose(dimer(), experiment, tolerance=0.002)

@@ -38,8 +38,10 @@ class GridWork:
         return self._walk.memory
 
     def tasks(self) -> list[Task]:
-        points = self._program.shape[0]
-        rows = max(TASK_COST // max(self._walk.row_cost, 1), 1)
+        points, between = self._program.shape[0], [d.name for d in self._program.delays[1:-1]]
+        sweeps = (sweep for sweep in self._walk.sweeps() if sweep.delay in between)
+        cost = sum(sweep.rows * (sweep.steps + 1) * sweep.size for sweep in sweeps)
+        rows = max(TASK_COST * points // cost, 1) if cost else points
         return [(start, min(start + rows, points)) for start in range(0, points, rows)]
 
     def run(self, task: Task, advance: Advance) -> Numbers:

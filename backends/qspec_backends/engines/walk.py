@@ -55,6 +55,15 @@ class _Node(NamedTuple, Generic[Space]):
 Route = tuple[_Node[Space], ...]
 
 
+class Sweep(NamedTuple):
+    """`rows` states of `size` elements go through `steps` steps."""
+
+    delay: str
+    rows: int
+    steps: int
+    size: int
+
+
 class Walk(Generic[Space]):
     def __init__(
         self, program: Program, simulator: Simulator[Space], chains: Sequence[Chain], slots: int
@@ -84,18 +93,19 @@ class Walk(Generic[Space]):
         output = self._slots * math.prod(self._program.shape) * self._bits
         return 16.0 * (_STATES_IN_FLIGHT * max(largest, _BATCH_ELEMENTS) + kept + output)
 
-    @property
-    def row_cost(self) -> int:
-        """Elements times steps, for each point of the first delay, in the delays after it."""
-        cost = 0
-        for route in self._endings:
-            rows = 1
-            for node in [node for node in route if isinstance(node.link, Repeat)][1:]:
-                assert isinstance(node.link, Repeat)
-                steps = self._program.delay(node.link.delay).steps
-                cost += rows * (max(steps) + len(steps)) * self._simulator.size(node.after)
-                rows *= len(steps)
-        return cost
+    def sweeps(self) -> Iterator[Sweep]:
+        """Each pass through a delay that the walk makes."""
+        seen: set[Route[Space]] = set()
+        for routes, start in ((self._endings, 1), (self._suffixes, self._bits)):
+            for route in routes:
+                rows = start
+                for depth, (link, _, space) in enumerate(route, start=1):
+                    if isinstance(link, Repeat):
+                        steps = self._program.delay(link.delay).steps
+                        if route[:depth] not in seen:
+                            seen.add(route[:depth])
+                            yield Sweep(link.delay, rows, max(steps), self._simulator.size(space))
+                        rows *= len(steps)
 
     def values(self, first_points: range, advance: Advance) -> Numbers:
         """Shape (slot, point of the first delay, *other delays, bit)."""
