@@ -19,6 +19,7 @@ from qspec_backends.registry import load_backend
 from qspec_compiler.accuracy.time_step import TimeStep
 from qspec_compiler.build import Build
 from qspec_compiler.errors import QspecWarning
+from qspec_compiler.results.archive import ARCHIVE
 from qspec_compiler.results.result import Result, build_result
 
 _LIMITS = {"shots": (1, 10**12), "seed": (0, 2**128), "jobs": (1, 1024)}
@@ -87,15 +88,14 @@ class Execution:
             [build.problem.spec, self.engine, self.shots, self.seed], sort_keys=True, default=int
         )
         checkpoint = Checkpoint(folder, hashlib.sha256(asked.encode()).hexdigest())
-        if not checkpoint.path.exists():
-            if resume:
-                message = f"{folder} holds no checkpoint, so the run starts from the beginning"
-                warnings.warn(message, QspecWarning, stacklevel=4)
+        if checkpoint.path.exists():
+            checkpoint.load(resume=resume)
         elif resume:
-            checkpoint.load()
-        else:
-            raise BackendError(
-                f"{folder} holds an unfinished run; continue it with --resume, or delete "
-                f"{checkpoint.path} to start again"
-            )
+            if (folder / ARCHIVE).exists() and Result.load(folder).spec != build.problem.spec:
+                raise BackendError(
+                    f"{folder}: the spec changed since the run that finished here; leave out "
+                    "--resume to replace its result"
+                )
+            message = f"{folder} holds no checkpoint, so the run starts from the beginning"
+            warnings.warn(message, QspecWarning, stacklevel=4)
         return checkpoint

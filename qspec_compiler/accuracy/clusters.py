@@ -15,8 +15,11 @@ from qspec_compiler.model import Axis, Coupling, Experiment, Mode, Model
 Reals = NDArray[np.float64]
 
 _SECONDS_A_PROBE = 0.3
-_POINTS_A_DELAY = 7
-_MOST_SITES = 12
+_POINTS_OF_ONE_DELAY = 100
+_POINTS_OF_SEVERAL = 8
+_MOST_SITES = 32
+# Errors build up between excitons of nearly equal energy, and a part of the sites has fewer such.
+_PART_MARGIN = 1.5
 _MOST_LEVELS = 12
 _SEEDS = 3
 
@@ -24,7 +27,7 @@ _SEEDS = 3
 class Clusters(NamedTuple):
     """`sites` has the most sites, and no modes. Each of `baths` is a cluster, some modes a probe.
 
-    `growth` is how much larger the whole model's nested commutators are than those of `sites`.
+    `growth` scales the error of `sites` up to the whole model's, by their nested commutators.
     """
 
     sites: Probe
@@ -44,6 +47,7 @@ def find_clusters(model: Model, experiment: Experiment) -> Clusters:
     inner = hopping[np.ix_(kept, kept)]
     seen = (inner * (spread[np.ix_(kept, kept)] + inner.sum(axis=1)) ** 2).sum(axis=1).max()
     growth = float(strain.max() / seen) if seen else 1.0
+    growth *= _PART_MARGIN if count < model.sites else 1
 
     stress = np.zeros(model.sites)
     for mode in model.modes:
@@ -62,7 +66,9 @@ def find_clusters(model: Model, experiment: Experiment) -> Clusters:
 class _Cutter:
     def __init__(self, model: Model, experiment: Experiment) -> None:
         self._model = model
-        self._experiment = replace(experiment, axes=tuple(map(_thinned, experiment.axes)))
+        points = _POINTS_OF_SEVERAL if len(experiment.axes) > 1 else _POINTS_OF_ONE_DELAY
+        axes = tuple(_thinned(axis, points) for axis in experiment.axes)
+        self._experiment = replace(experiment, axes=axes)
         self._horizon = sum(axis.times[-1] for axis in experiment.axes)
         self.hopping = np.zeros((model.sites, model.sites))
         for first, second, strength in model.couplings:
@@ -129,11 +135,11 @@ class _Cutter:
         return Probe(cut, experiment)
 
 
-def _thinned(axis: Axis) -> Axis:
+def _thinned(axis: Axis, points: int) -> Axis:
     """Denser at the start, where a response and its error are largest."""
-    if len(axis.times) <= _POINTS_A_DELAY:
+    if len(axis.times) <= points:
         return axis
-    kept = np.unique(np.round(np.linspace(0, 1, _POINTS_A_DELAY) ** 2 * (len(axis.times) - 1)))
+    kept = np.unique(np.round(np.linspace(0, 1, points) ** 2 * (len(axis.times) - 1)))
     return axis._replace(times=tuple(axis.times[int(k)] for k in kept))
 
 

@@ -1,10 +1,12 @@
 """Processes, Dask, checkpoints and ensembles: the result never depends on how work was split."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,6 +74,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(ensemble, cluster
     np.testing.assert_allclose(spread.values, serial.values, rtol=0, atol=1e-13)
 
 
+def holds_tasks(checkpoint):
+    return checkpoint.exists() and len(np.load(checkpoint)["lengths"]) > 0
+
+
 def test_a_killed_run_resumes_to_the_unbroken_result(ensemble, tmp_path):
     ensemble["disorder"]["members"] = 60
     spec, out = tmp_path / "spec.json", tmp_path / "out"
@@ -82,7 +88,7 @@ def test_a_killed_run_resumes_to_the_unbroken_result(ensemble, tmp_path):
     )
     arguments = ["run", spec, "-o", out, "--shots", "50", "--seed", "7"]
     with subprocess.Popen([sys.executable, "-c", script, *arguments]) as process:
-        while not (out / "checkpoint.npz").exists():
+        while not holds_tasks(out / "checkpoint.npz"):
             assert process.poll() is None
             time.sleep(0.005)
         process.kill()
@@ -124,6 +130,29 @@ def test_a_checkpoint_is_neither_misused_nor_lost(ensemble, tmp_path):
     (tmp_path / "checkpoint.npz").write_bytes(saved[:200])
     with pytest.raises(QspecError, match="damaged"):
         qspec_compiler.compile(ensemble).run(tmp_path, resume=True)
+
+
+def test_resuming_does_not_replace_the_finished_result_of_another_spec(ensemble, tmp_path):
+    qspec_compiler.compile(ensemble).run(tmp_path)
+    with pytest.raises(QspecError, match="spec changed"):
+        qspec_compiler.compile(ensemble, {"bath.width": 0.2}).run(tmp_path, resume=True)
+
+
+def test_a_run_that_fails_before_any_work_leaves_nothing(ensemble, tmp_path, monkeypatch):
+    def fail(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(grid_work.GridWork, "run", fail)
+    with pytest.raises(MemoryError):
+        qspec_compiler.compile(ensemble).run(tmp_path / "new" / "out")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):
+    stored = Path(__file__).with_name("stored")
+    shutil.copy(stored / "checkpoint.npz", tmp_path)
+    compiled = qspec_compiler.compile(stored / "ensemble.toml")
+    assert_same(compiled.run(tmp_path, resume=True), compiled.run())
 
 
 def test_disorder_gives_a_gaussian_decay_with_an_honest_error():

@@ -6,6 +6,8 @@ import json
 import os
 import time
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,19 +34,27 @@ class Checkpoint:
         self.results: dict[Assignment, Numbers] = {}
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
-    def load(self) -> None:
+    def load(self, *, resume: bool) -> None:
+        """Without `resume`, only makes sure that no finished work would be overwritten."""
         restart = f"delete {self.path} to start again"
         try:
             with np.load(self.path, allow_pickle=False) as stored:
                 if (version := int(stored["format"])) != FORMAT:
                     raise BackendError(f"{self.path}: format {version} needs a newer qspec")
+                if not resume:
+                    if len(stored["lengths"]):
+                        raise BackendError(
+                            f"{self.path.parent} holds an unfinished run; continue it with "
+                            f"--resume, or {restart}"
+                        )
+                    return
                 if str(stored["fingerprint"]) != self._fingerprint:
                     raise BackendError(
                         f"{self.path}: the spec, engine, shots or seed changed since this "
                         f"checkpoint; restore them, or {restart}"
                     )
                 self.settings = dict(json.loads(str(stored["settings"])))
-                parts = np.split(stored["numbers"], np.cumsum(stored["lengths"])[:-1])
+                parts = np.split(stored["numbers"], np.cumsum(stored["lengths"], dtype=int))[:-1]
                 for (member, *task), numbers in zip(stored["tasks"].tolist(), parts, strict=True):
                     self.results[Assignment(member, tuple(task))] = numbers
         except BackendError:
@@ -55,14 +65,28 @@ class Checkpoint:
     def add(self, assignment: Assignment, numbers: Numbers) -> None:
         self.results[assignment] = numbers
         if (start := time.monotonic()) >= self._due:
-            self.save()
+            self._save()
             now = time.monotonic()
             self._due = now + max(SECONDS_BETWEEN_SAVES, (now - start) / _SAVING_SHARE)
 
-    def save(self) -> None:
-        if not self.results:
-            return
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """On disk from the start, so that even a run killed early is known by its fingerprint."""
+        new_folders = [folder for folder in self.path.parents if not folder.exists()]
         self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._save()
+        try:
+            yield
+        except BaseException:
+            if self.results:
+                self._save()
+            else:
+                self.remove()
+                for folder in new_folders:
+                    folder.rmdir()
+            raise
+
+    def _save(self) -> None:
         with self._partial.open("wb") as file:
             np.savez(
                 file,
@@ -71,7 +95,7 @@ class Checkpoint:
                 settings=json.dumps(self.settings),
                 tasks=[(member, *task) for member, task in self.results],
                 lengths=[len(numbers) for numbers in self.results.values()],
-                numbers=np.concatenate(list(self.results.values())),
+                numbers=np.concatenate([np.zeros(0, complex), *self.results.values()]),
             )
             file.flush()
             os.fsync(file.fileno())

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from qspec_backends.engines.checkpoint import Checkpoint
 from qspec_backends.engines.cores import usable_cores, usable_memory
@@ -45,8 +47,10 @@ def run_ensemble(
     if jobs is None:
         jobs = usable_cores() if first.wants_processes else 1
         jobs = max(min(jobs, int(usable_memory() // first.memory)), 1) if jobs > 1 else 1
-    if not scheduler:
-        _check_memory(first.memory, jobs, engine)
+    # Each member's values and variance are held as tasks' results, combined, and stacked.
+    values = len(programs[0].diagrams) * math.prod(programs[0].shape)
+    kept = 64.0 * len(programs) * values * len(programs[0].measurement.wires)
+    _check_memory(kept + (0 if scheduler else first.memory * jobs), jobs, engine)
     tasks = first.tasks()
     done = checkpoint.results if checkpoint else {}
     everything = [Assignment(k, task) for k in range(len(members)) for task in tasks]
@@ -61,16 +65,12 @@ def run_ensemble(
         results = on_cluster(members, pending, scheduler)
     else:
         results = on_processes(members, pending, min(jobs, len(pending)))
-    try:
+    with checkpoint.kept() if checkpoint else nullcontext():
         for assignment, numbers in results:
             done[assignment] = numbers
             if checkpoint:
                 checkpoint.add(assignment, numbers)
             advance(0 if is_here else share)
-    except BaseException:
-        if checkpoint:
-            checkpoint.save()
-        raise
     return ensemble_mean(
         [first.combine((t, done[Assignment(k, t)]) for t in tasks) for k in range(len(members))]
     )
@@ -95,17 +95,17 @@ def _here(
 
 
 def _check_memory(needed: float, jobs: int, engine: str) -> None:
-    if needed * jobs <= _ALWAYS_FITS or needed * jobs <= (usable := usable_memory()):
+    if needed <= _ALWAYS_FITS or needed <= (usable := usable_memory()):
         return
     ways = [
         *(["fewer --jobs"] if jobs > 1 else []),
         *(["--engine builtin, which keeps only the live part of ρ"] if engine != "builtin" else []),
         "fewer levels, modes or sites",
         "a memoryless bath",
-        "fewer points in the last delay",
+        "fewer grid points or ensemble members",
         "--engine qsim --shots N, which holds one state vector",
     ]
     raise TooLargeError(
-        f"this run needs about {needed * jobs / 2**30:.3g} GiB, and {usable / 2**30:.3g} GiB are "
+        f"this run needs about {needed / 2**30:.3g} GiB, and {usable / 2**30:.3g} GiB are "
         f"free. Try {'; '.join(ways)}. `report` and `compile` need no simulation"
     )
