@@ -82,3 +82,15 @@ def test_the_main_kernel_s_share_of_memory_bandwidth(benchmark, record):
         share_of_bandwidth=copying / benchmark.stats["min"],
         gflops=flops / benchmark.stats["min"] / 1e9,
     )
+
+
+def test_qsim_trajectories_on_an_fmo_point(benchmark, record):
+    """17 qubits, on all cores. The deviation is in the run's own standard errors."""
+    spec = fmo()
+    spec["experiment"] |= {"t1": [10], "t2": [20], "t3": [10]}
+    program = Build(load_problem(spec)).program
+    options = {"engine": "qsim", "shots": 400, "seed": 1}
+    sampled = benchmark.pedantic(run_program, (program,), options, rounds=1)
+    deviations = np.abs(sampled.values - run_program(program).values) / np.sqrt(sampled.variance)
+    assert deviations.max() < 4
+    record(seconds=benchmark.stats["min"], largest_deviation=float(deviations.max()))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import secrets
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 from qspec_backends.engines.checkpoint import Checkpoint
+from qspec_backends.engines.memory import check_memory
 from qspec_backends.engines.protocol import Advance
 from qspec_backends.engines.run import run_ensemble
 from qspec_backends.errors import BackendError
@@ -19,6 +21,8 @@ from qspec_backends.registry import load_backend
 from qspec_compiler.accuracy.time_step import TimeStep
 from qspec_compiler.build import Build
 from qspec_compiler.errors import QspecWarning
+from qspec_compiler.excitations import sectors_before
+from qspec_compiler.problem import Problem
 from qspec_compiler.results.archive import ARCHIVE
 from qspec_compiler.results.result import Result, build_result
 
@@ -49,6 +53,8 @@ class Execution:
     def estimates(
         self, build: Build, advance: Advance, checkpoint: Checkpoint | None = None
     ) -> Estimates:
+        # Hopeless runs end here, before a time step is sought.
+        check_memory(_least_memory(build.problem), self.engine, self.shots)
         seed = secrets.randbits(63) if self.seed is None else int(self.seed)
         if checkpoint:
             chosen = {"seed": seed, "dt": build.step.dt, "jumps": build.step.jumps}
@@ -99,3 +105,12 @@ class Execution:
             message = f"{folder} holds no checkpoint, so the run starts from the beginning"
             warnings.warn(message, QspecWarning, stacklevel=4)
         return checkpoint
+
+
+def _least_memory(problem: Problem) -> int:
+    """One state with its modes, and one matrix on the most excitons that a diagram reaches."""
+    model, words = problem.model, [diagram.word for diagram in problem.experiment.diagrams]
+    histories = (sectors_before(word, model.sites, lossy=False) for word in words)
+    numbers = (n for history in histories for found in history for sector in found for n in sector)
+    states = math.comb(model.sites, max(numbers, default=1))
+    return 16 * states * (states + math.prod(mode.levels for mode in model.modes))

@@ -8,7 +8,7 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from qspec_backends.engines.cores import usable_memory
+from qspec_backends.engines.memory import usable_memory
 from qspec_backends.engines.protocol import Advance
 from qspec_backends.errors import TooLargeError
 from qspec_compiler.accuracy import budget

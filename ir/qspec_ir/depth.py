@@ -7,6 +7,7 @@ algebra. So a loop is a matrix power, and the deepest of many options is their e
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +16,6 @@ from qspec_ir.counts import stage_runs
 from qspec_ir.program import Op, Program, Run, Stage
 
 Times = NDArray[np.float64]
-
-_CYCLES_BEFORE_SQUARING = 24
 
 
 def _one_layer(op: Op) -> float:
@@ -32,7 +31,7 @@ class CriticalPath:
         # Two extra entries: the circuit's start, when a fresh qubit is free, and the time at
         # which the discarded ones finished.
         self._size = len(program.wires) + 2
-        self._matrices: dict[tuple[str, ...], Times] = {}
+        self._matrices: dict[str, Times] = {}
         self._after_stage: dict[tuple[Stage, bytes], Times] = {}
 
     def of_runs(self, runs: Iterable[Run]) -> float:
@@ -66,28 +65,24 @@ class CriticalPath:
     def _advance(self, free: Times, runs: Iterable[Run]) -> Times:
         for run in runs:
             if run.times > 1:
-                free = _apply_power(self._matrix(run.blocks), run.times, free)
+                free = _apply_power([self._matrix(name) for name in run.blocks], run.times, free)
                 continue
             for name in run.blocks:
                 if self._program.blocks[name].calls:
-                    free = _apply(self._matrix((name,)), free)
+                    free = _apply(self._matrix(name), free)
                 else:
-                    free = self._trace((name,), free[:, None])[:, 0]
+                    free = self._trace(name, free[:, None])[:, 0]
         return free
 
-    def _matrix(self, names: tuple[str, ...]) -> Times:
-        if names not in self._matrices:
-            if len(names) > 1:
-                matrix = _product(self._matrix(names[1:]), self._matrix(names[:1]))
-            else:
-                matrix = self._trace(names, np.where(np.eye(self._size), 0.0, -np.inf))
-            self._matrices[names] = matrix
-        return self._matrices[names]
+    def _matrix(self, name: str) -> Times:
+        if name not in self._matrices:
+            self._matrices[name] = self._trace(name, np.where(np.eye(self._size), 0.0, -np.inf))
+        return self._matrices[name]
 
-    def _trace(self, names: tuple[str, ...], start: Times) -> Times:
+    def _trace(self, name: str, start: Times) -> Times:
         """Wire w is free at rows[w] + lag[w], so that most operations only add to a number."""
         rows, lag, duration = list(start), [0.0] * self._size, self._duration
-        for op in self._program.ops(names):
+        for op in self._program.ops([name]):
             if op.name == "discard":
                 wire = op.targets[0]
                 rows[-1] = np.maximum(rows[-1], rows[wire] + lag[wire])
@@ -114,14 +109,19 @@ def _product(later: Times, earlier: Times) -> Times:
     return np.array([(row[:, None] + earlier).max(axis=0) for row in later])
 
 
-def _apply_power(matrix: Times, times: int, free: Times) -> Times:
-    later, earlier = np.nonzero(np.isfinite(matrix))
-    for _ in range(min(times, _CYCLES_BEFORE_SQUARING)):
-        before, free = free, _apply(matrix, free)
+def _apply_power(cycle: list[Times], times: int, free: Times) -> Times:
+    """Once all linked wires gain the same time in a cycle, they do so in every later one."""
+    later, earlier = np.nonzero(np.isfinite(cycle).any(axis=0))
+    # Squaring a matrix costs as much as applying it once for each wire.
+    for _ in range(min(times, len(free))):
+        before = free
+        for matrix in cycle:
+            free = _apply(matrix, free)
         times -= 1
         gain = free - before
-        if np.array_equal(gain[later], gain[earlier]):
+        if not times or np.array_equal(gain[later], gain[earlier]):
             return np.add(free, times * gain, dtype=np.float64)
+    matrix = reduce(_product, reversed(cycle))
     while times:
         if times % 2:
             free = _apply(matrix, free)

@@ -18,6 +18,7 @@ _SECONDS_A_PROBE = 0.3
 _POINTS_OF_ONE_DELAY = 100
 _POINTS_OF_SEVERAL = 8
 _MOST_SITES = 32
+_MOST_SITES_WITH_TWO_EXCITONS = 14
 # Errors build up between excitons of nearly equal energy, and a part of the sites has fewer such.
 _PART_MARGIN = 1.5
 _MOST_LEVELS = 12
@@ -69,6 +70,7 @@ class _Cutter:
         points = _POINTS_OF_SEVERAL if len(experiment.axes) > 1 else _POINTS_OF_ONE_DELAY
         axes = tuple(_thinned(axis, points) for axis in experiment.axes)
         self._experiment = replace(experiment, axes=axes)
+        self._most_sites = _MOST_SITES_WITH_TWO_EXCITONS if len(axes) > 1 else _MOST_SITES
         self._horizon = sum(axis.times[-1] for axis in experiment.axes)
         self.hopping = np.zeros((model.sites, model.sites))
         for first, second, strength in model.couplings:
@@ -77,7 +79,7 @@ class _Cutter:
     def neighbourhood(self, seed: int) -> list[int]:
         """The seed, then again and again the site that is most strongly bound to those so far."""
         order = [seed]
-        while len(order) < min(self._model.sites, _MOST_SITES):
+        while len(order) < min(self._model.sites, self._most_sites):
             binding = self.hopping[order].sum(axis=0)
             binding[order] = -1
             order.append(int(binding.argmax()))

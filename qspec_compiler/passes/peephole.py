@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, reduce
 
@@ -85,16 +84,23 @@ def _controlled_product(earlier: Op, later: Op) -> list[Op] | None:
 
 
 def _fused(ops: Sequence[Op]) -> Iterator[Op]:
-    runs: defaultdict[int, list[Op]] = defaultdict(list)
+    """A fused gate stands where its run began, so that a change of basis is undone at once.
+
+    Were it left until the wire's next use, a sparse simulator would see 2^N terms.
+    """
+    runs: list[list[Op]] = []
+    open_runs: dict[int, list[Op]] = {}
     for op in ops:
-        if op.name in _ONE_QUBIT and not any(map(is_symbolic, op.args)):
-            runs[op.targets[0]].append(op)
+        is_fusible = op.name in _ONE_QUBIT and not any(map(is_symbolic, op.args))
+        if is_fusible and op.targets[0] in open_runs:
+            open_runs[op.targets[0]].append(op)
             continue
+        runs.append([op])
         for wire in op.targets:
-            if run := runs.pop(wire, None):
-                yield from run if len(run) == 1 else _as_one_gate(tuple(run))
-        yield op
-    for run in runs.values():
+            open_runs.pop(wire, None)
+        if is_fusible:
+            open_runs[op.targets[0]] = runs[-1]
+    for run in runs:
         yield from run if len(run) == 1 else _as_one_gate(tuple(run))
 
 

@@ -92,7 +92,7 @@ def test_shots_follow_the_weights():
 @pytest.mark.parametrize("engine", ["builtin", "qsim"])
 def test_a_run_that_cannot_fit_is_refused_with_the_figure(engine):
     program = compiled(random_model(0, 7, (8,) * 7), rephasing(), 1.0)
-    with pytest.raises(TooLargeError, match=r"needs about .* GiB.*fewer levels"):
+    with pytest.raises(TooLargeError, match=r"needs at least .* GiB.*fewer levels"):
         run_program(program, engine=engine)
 
 

@@ -67,7 +67,12 @@ def test_the_paper_needs_4_n_to_the_fourth_circuits():
 
 
 def test_collective_dipoles_on_many_sites():
-    assert step_error(random_model(2, 10, ()), rephasing(), 0.25, dipoles="collective") < 1e-3
+    assert (
+        step_error(
+            random_model(2, 24, ()), rephasing((0, 1), (1,), (0, 1)), 0.25, dipoles="collective"
+        )
+        < 1e-3
+    )
 
 
 @pytest.mark.parametrize("dipoles", ["site", "collective"])

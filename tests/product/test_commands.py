@@ -137,6 +137,7 @@ def test_every_example_compiles(qspec, name):
         (["run", "-o", "out", "--seed", "-1"], "seed"),
         (["run", "-o", "spec.json"], "is a file"),
         (["run", "-o", "out", "--set", "compile.dt=1e-14"], "compile.dt"),
+        (["run", "-o", "out", "--set", "bath.copies=40"], "GiB"),
         (["compile", "-o", "out", "-t", "quil"], "qasm3"),
         (["compile", "-o", "out", "--at", "t2=7"], "t2"),
         (["compile", "-o", "out", "--at", "t2"], "--at"),

@@ -1,13 +1,12 @@
-"""What this process may use of the machine, and threads for the kernels."""
+"""The cores that this process may use, and threads for the kernels."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -15,16 +14,6 @@ Item = TypeVar("Item")
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def usable_memory() -> int:
-    import psutil
-
-    usable = int(psutil.virtual_memory().available)
-    # A container sees its host's memory, but is killed at its own limit.
-    with suppress(OSError, ValueError):
-        usable = min(usable, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return usable
 
 
 def single_threaded_blas() -> AbstractContextManager[Any]:

@@ -49,6 +49,9 @@ class DoubledSimulator:
     def size(self, space: None) -> int:
         return 1 << self._qubits
 
+    def table_size(self, space: None) -> int:
+        return 0
+
     def start(self, space: None) -> Numbers:
         return np.eye(1, self.size(space), dtype=np.complex128)
 

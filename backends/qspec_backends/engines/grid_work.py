@@ -34,7 +34,7 @@ class GridWork:
         self._walk = Walk(program, simulator, chains, slots)
 
     @property
-    def memory(self) -> float:
+    def memory(self) -> int:
         return self._walk.memory
 
     def tasks(self) -> list[Task]:

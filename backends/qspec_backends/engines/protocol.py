@@ -34,7 +34,7 @@ class Work(Protocol):
     """The run of one program."""
 
     @property
-    def memory(self) -> float:
+    def memory(self) -> int:
         """The most bytes that a process needs for a task."""
 
     @property

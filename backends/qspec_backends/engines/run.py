@@ -7,16 +7,15 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from qspec_backends.engines.checkpoint import Checkpoint
-from qspec_backends.engines.cores import usable_cores, usable_memory
+from qspec_backends.engines.cores import usable_cores
 from qspec_backends.engines.job import Assignment, Member
+from qspec_backends.engines.memory import check_memory, usable_memory
 from qspec_backends.engines.protocol import Advance, Sampling, Work
 from qspec_backends.engines.workers import Results, on_cluster, on_processes
-from qspec_backends.errors import BackendError, TooLargeError
+from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates, ensemble_mean
 from qspec_ir.program import Program
 from qspec_ir.verify import is_lowered
-
-_ALWAYS_FITS = 2**28
 
 
 def run_program(
@@ -49,8 +48,8 @@ def run_ensemble(
         jobs = max(min(jobs, int(usable_memory() // first.memory)), 1) if jobs > 1 else 1
     # Each member's values and variance are held as tasks' results, combined, and stacked.
     values = len(programs[0].diagrams) * math.prod(programs[0].shape)
-    kept = 64.0 * len(programs) * values * len(programs[0].measurement.wires)
-    _check_memory(kept + (0 if scheduler else first.memory * jobs), jobs, engine)
+    kept = 64 * len(programs) * values * len(programs[0].measurement.wires)
+    check_memory(kept + (0 if scheduler else first.memory * jobs), engine, shots, jobs)
     tasks = first.tasks()
     done = checkpoint.results if checkpoint else {}
     everything = [Assignment(k, task) for k in range(len(members)) for task in tasks]
@@ -92,20 +91,3 @@ def _here(
         told = 0.0
         yield assignment, work.run(assignment.task, tell)
         advance(1 - told)
-
-
-def _check_memory(needed: float, jobs: int, engine: str) -> None:
-    if needed <= _ALWAYS_FITS or needed <= (usable := usable_memory()):
-        return
-    ways = [
-        *(["fewer --jobs"] if jobs > 1 else []),
-        *(["--engine builtin, which keeps only the live part of ρ"] if engine != "builtin" else []),
-        "fewer levels, modes or sites",
-        "a memoryless bath",
-        "fewer grid points or ensemble members",
-        "--engine qsim --shots N, which holds one state vector",
-    ]
-    raise TooLargeError(
-        f"this run needs about {needed / 2**30:.3g} GiB, and {usable / 2**30:.3g} GiB are "
-        f"free. Try {'; '.join(ways)}. `report` and `compile` need no simulation"
-    )

@@ -40,7 +40,7 @@ class TrajectoryWork:
         gates = sum(Tally(program).largest_circuit().by_name.values()) + 1
         shot_cost = gates * max(amplitudes, _LEAST_AMPLITUDES)
         self._batch = max(_TASK_COST // shot_cost, 1)
-        self.memory = 48.0 * min(amplitudes, 2**1000)
+        self.memory = 48 * amplitudes
         self.wants_processes = circuit_total(program) * sampling.shots * shot_cost > 4 * _TASK_COST
 
     def tasks(self) -> list[Task]:

@@ -35,6 +35,9 @@ class Simulator(Protocol[Space]):
 
     def size(self, space: Space) -> int: ...
 
+    def table_size(self, space: Space) -> int:
+        """Elements of the matrices that it keeps to advance states in this space."""
+
     def start(self, space: Space) -> Numbers: ...
 
     def observables(self, space: Space) -> Numbers: ...
@@ -85,13 +88,15 @@ class Walk(Generic[Space]):
                 self._endings[route[:cut]].append((chain, number))
 
     @property
-    def memory(self) -> float:
+    def memory(self) -> int:
         size = self._simulator.size
         nodes = [node for route in (*self._endings, *self._suffixes) for node in route]
         largest = max((size(node.after) for node in nodes), default=0)
         kept = sum(size(route[-1].after) for route in self._suffixes) * self._columns
         output = self._slots * math.prod(self._program.shape) * self._bits
-        return 16.0 * (_STATES_IN_FLIGHT * max(largest, _BATCH_ELEMENTS) + kept + output)
+        spaces = {node.after for node in nodes if isinstance(node.link, Repeat)}
+        kept += sum(map(self._simulator.table_size, spaces))
+        return 16 * (_STATES_IN_FLIGHT * max(largest, _BATCH_ELEMENTS) + kept + output)
 
     def sweeps(self) -> Iterator[Sweep]:
         """Each pass through a delay that the walk makes."""

@@ -10,10 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_backends.engines.blocks.kraus import Bits, bit_strings
-from qspec_backends.errors import TooLargeError
 from qspec_ir.program import SCRATCH_ROLES, Program
-
-_MOST_STATES = 2_000_000
 
 
 class StateClass(NamedTuple):
@@ -47,11 +44,6 @@ class Basis:
     def states(self, group: StateClass) -> Bits:
         """In ascending order."""
         if group not in self._states:
-            if self.count(group) > _MOST_STATES:
-                raise TooLargeError(
-                    f"{group.excitons} excitons on {self.sites} sites have {self.count(group):,} "
-                    "states, too many to simulate; use fewer sites or a signal of lower order"
-                )
             excited = itertools.combinations([1 << k for k in range(self.sites)], group.excitons)
             states = sorted(sum(bits, group.tags << self.sites) for bits in excited)
             self._states[group] = bit_strings(states, len(self.wires))

@@ -97,7 +97,7 @@ class Channels:
     def _multiply(self, names: tuple[str, ...], excitons: int) -> Numbers:
         matrix = np.eye(math.comb(self.basis.sites, excitons), dtype=np.complex128)
         for name in names:
-            matrix = self._on_sites[name].times(excitons, matrix)
+            self._on_sites[name].multiply(excitons, matrix)
         return matrix
 
     def _diagonal(self, names: tuple[str, ...], space: Space) -> Kernel:

@@ -16,14 +16,16 @@ from qspec_ir.program import Op
 # Bit strings: machine integers where they fit, and Python's own where they do not.
 Bits = NDArray[Any]
 
-_ROUNDING = 1e-15
+_ROUNDING = 1e-13
+# Room in a key for the outcomes of a block's resets.
+_OUTCOME_BITS = 16
 NEGLIGIBLE = 1e-12
 
 
 class Kraus(NamedTuple):
     """Entry k is ⟨image[k]| K_outcome[k] |source[k]⟩, sorted by source.
 
-    An outcome has a bit for each reset: the value that it threw away.
+    An outcome numbers what the resets threw away; it is 0 if there is only one.
     """
 
     source: Bits
@@ -54,34 +56,32 @@ def read_kraus(
     """
     inputs = sorted({*kets, *bras})
     wires = max([width, *(wire + 1 for op in ops for wire in op.targets)])
-    resets = sum(op.name in RELEASES for op in ops)
-    # A key holds the wires' bits, then the outcome, then the number of the column.
-    shift = wires + resets
-    keys = bit_strings(
-        [state | column << shift for column, state in enumerate(inputs)],
-        shift + len(inputs).bit_length(),
-    )
-    amplitudes = np.ones(len(keys), dtype=np.complex128)
-    sides = [np.isin(bit_strings(inputs, width), bit_strings(s, width)) for s in (kets, bras)]
-    free = wires
+    # A key holds the wires' bits, then the number of the column, then the outcome.
+    shift = wires + len(inputs).bit_length()
+    starts = [state | column << wires for column, state in enumerate(inputs)]
+    keys, amplitudes = bit_strings(starts, shift + _OUTCOME_BITS), np.ones(len(starts), complex)
+    sources = bit_strings(inputs, width)
+    sides = [np.isin(sources, bit_strings(side, width)) for side in (kets, bras)]
+
+    def columns(keys: Bits) -> NDArray[np.intp]:
+        return np.asarray((keys & (1 << shift) - 1) >> wires, dtype=np.intp)
+
     for op in ops:
         if op.name not in RELEASES:
             keys, amplitudes = _apply(op, keys, amplitudes)
             continue
-        found = keys >> op.targets[0] & 1
-        keys = keys ^ found << op.targets[0] | found << free
-        free += 1
-        if kets != bras:
-            outcomes, columns = keys >> wires & (1 << resets) - 1, (keys >> shift).astype(int)
-            shared = np.intersect1d(*(outcomes[side[columns]] for side in sides))
-            kept = np.isin(outcomes, shared)
-            keys, amplitudes = keys[kept], amplitudes[kept]
-    order = np.argsort(keys)
+        outcomes = (2 * (keys >> shift) + (keys >> op.targets[0] & 1)).astype(int)
+        shared = np.intersect1d(*(outcomes[side[columns(keys)]] for side in sides))
+        kept = np.isin(outcomes, shared)
+        keys = keys.astype(object) if len(shared) >> _OUTCOME_BITS else keys
+        numbers = np.searchsorted(shared, outcomes[kept]).astype(keys.dtype)
+        keys = keys[kept] & (1 << shift) - 1 - (1 << op.targets[0]) | numbers << shift
+        amplitudes = amplitudes[kept]
+    order = np.argsort(columns(keys), kind="stable")
     order = order[np.abs(amplitudes[order]) > NEGLIGIBLE]
     keys = keys[order]
-    source = bit_strings(inputs, width)[(keys >> shift).astype(int)]
-    image = (keys & (1 << width) - 1).astype(source.dtype)
-    return Kraus(source, keys >> wires & (1 << resets) - 1, image, amplitudes[order])
+    image = (keys & (1 << width) - 1).astype(sources.dtype)
+    return Kraus(sources[columns(keys)], (keys >> shift).astype(int), image, amplitudes[order])
 
 
 def _apply(op: Op, keys: Bits, amplitudes: Numbers) -> tuple[Bits, Numbers]:

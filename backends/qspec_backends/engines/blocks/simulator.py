@@ -35,6 +35,12 @@ class BlockSimulator:
     def size(self, space: Space) -> int:
         return sum(map(self._basis.pairs, space.sectors)) * space.mode_size
 
+    def table_size(self, space: Space) -> int:
+        on_sites = sum(self._basis.count(side) ** 2 for sides in space.sectors for side in sides)
+        on_modes = sum(4 * (ket * bra) ** 2 for ket, bra in space.levels)
+        steps = {name for repeat in self._program.repeats for name in repeat.blocks}
+        return len(steps) * (on_sites + on_modes)
+
     def start(self, space: Space) -> Numbers:
         return np.ones((1, 1), dtype=np.complex128)
 

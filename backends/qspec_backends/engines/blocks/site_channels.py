@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 from qspec_backends.engines.blocks.basis import Basis, Sector, StateClass
 from qspec_backends.engines.blocks.kraus import NEGLIGIBLE, Bits, Kraus, localised, read_kraus
 from qspec_backends.engines.protocol import Numbers
+from qspec_backends.errors import TooLargeError
 from qspec_ir.program import Op
 
 # A block on this few wires is read once, on all of its inputs.
 _FEW_WIRES = 4
 _LARGEST_DENSE = 64 * 64
+_MOST_PAIRS = 4_000_000
+_ROUNDING = 1e-14
 
 
 class Entries(NamedTuple):
@@ -58,17 +61,26 @@ class SiteChannel:
         table[source, outcome] = amplitude
         return (table @ table.conj().T).ravel()
 
-    def times(self, excitons: int, matrix: Numbers) -> Numbers:
-        """A unitary channel's matrix on the states of this many excitons, times `matrix`."""
+    def multiply(self, excitons: int, matrix: Numbers) -> None:
+        """Multiplies `matrix` in place by a unitary channel's on the states of so many excitons."""
+        states = self._basis.states(StateClass(excitons, 0))
         columns, entry, images = self._entries(self._whole, StateClass(excitons, 0))
+        # Without its global phase, a hop leaves all but a few rows alone.
+        values = self._whole.amplitude[entry] / self._whole.amplitude[0]
+        stays = (np.bincount(columns)[columns] == 1) & (abs(values - 1) < _ROUNDING)
         order = np.argsort(images, kind="stable")
-        starts = np.searchsorted(images[order], self._basis.states(StateClass(excitons, 0)))
-        terms = self._whole.amplitude[entry[order], None] * matrix[columns[order]]
-        product: Numbers = np.add.reduceat(terms, starts)
-        return product
+        order = order[~(stays & (images == states[columns]))[order]]
+        changed, starts = np.unique(images[order], return_index=True)
+        terms = values[order, None] * matrix[columns[order]]
+        matrix[np.searchsorted(states, changed)] = np.add.reduceat(terms, starts)
 
     def transfer(self, sector: Sector) -> Transfer:
         if sector not in self._transfers:
+            if (pairs := self._basis.pairs(sector)) > _MOST_PAIRS:
+                raise TooLargeError(
+                    f"on {self._basis.sites} sites a block of ρ has {pairs:,} entries, over the "
+                    f"engine's limit of {_MOST_PAIRS:,}; use fewer sites or a signal of lower order"
+                )
             kraus = self._whole if len(self.wires) <= _FEW_WIRES else self._between(sector)
             kets, bras = (self._operators(kraus, group) for group in sector)
             parts: defaultdict[Sector, list[Entries]] = defaultdict(list)
