@@ -6,6 +6,7 @@ import pytest
 import qutip_peer
 from qspec_backends.engines.blocks.channels import Channels
 from qspec_backends.engines.blocks.kernels import ModeKernel
+from qspec_backends.engines.blocks.kraus import read_kraus
 from qspec_backends.engines.blocks.simulator import BlockSimulator
 from qspec_backends.engines.chains import summed_chains
 from qspec_backends.engines.cores import for_each, single_threaded_blas, usable_cores
@@ -19,8 +20,8 @@ from workloads import fmo
 
 TOLERANCE = 0.01
 
-# Beyond these, QuTiP's Liouvillian takes over 10 GiB, and a doubled register over ten minutes.
-MOST_SITES = {"qutip": 6, "qsim": 4, "aer": 4}
+# Beyond these, QuTiP's Liouvillian takes some 10 GiB, and a doubled register many minutes.
+MOST_SITES = {"qutip": 6, "qsim": 4, "aer": 3}
 
 
 def fastest_mesolve(problem, error):
@@ -41,13 +42,14 @@ def fastest_mesolve(problem, error):
 @pytest.mark.parametrize("sites", range(2, 8))
 def test_beside_other_solvers(benchmark, record, sites):
     problem = load_problem(fmo(sites))
-    exact, step = solve(problem.model, problem.experiment), Build(problem).step
+    exact, program = solve(problem.model, problem.experiment), Build(problem).program
 
     def error(values):
         return relative_error(problem.model, problem.experiment, values, exact)
 
     def on(engine):
-        return run_program(Build(problem, step).program, engine=engine).values
+        read_kraus.cache_clear()
+        return run_program(program, engine=engine).values
 
     found = benchmark.pedantic(on, ("builtin",), rounds=3 if sites < 7 else 1)
     assert error(found) <= TOLERANCE

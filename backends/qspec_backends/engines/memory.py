@@ -32,6 +32,6 @@ def check_memory(needed: int, engine: str, shots: int | None, jobs: int = 1) -> 
         ways.append("--engine qsim --shots N, which holds one state vector")
     raise TooLargeError(
         f"this run needs at least {min(needed, _BEYOND_COUNTING) / 2**30:.3g} GiB, and "
-        f"{usable / 2**30:.3g} GiB are free. Try {'; '.join(ways)}. `report` and `compile` work "
-        "at any size"
+        f"{usable / 2**30:.3g} GiB are free. Try {'; '.join(ways)}. `report` and `compile` do "
+        "not have this limit"
     )
