@@ -52,3 +52,10 @@ def test_a_page_s_links_lead_somewhere(page):
     prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
     links = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_readme_s_report_is_real(qspec):
+    blocks = BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))
+    shown = next(code for _, code in blocks if code.startswith("Rephasing"))
+    printed = qspec("report", "example:dimer").out
+    assert printed.split()[: len(shown.split())] == shown.split()
