@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -13,7 +14,7 @@ import pytest
 from distributed import LocalCluster
 
 import qspec_compiler
-from qspec_backends.engines import grid_work
+from qspec_backends.engines import grid_work, workers
 from qspec_backends.engines.run import run_ensemble
 from qspec_compiler import QspecError, Result
 from qspec_compiler.build import Build
@@ -46,6 +47,16 @@ def test_local_processes_give_the_serial_result(ensemble, monkeypatch):
     serial = compiled.run(shots=100, seed=5)
     monkeypatch.setattr(grid_work, "TASK_COST", 1)
     assert_same(compiled.run(shots=100, seed=5, jobs=2), serial)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(ensemble, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(QspecError, match="no Dask scheduler answers"):
+            qspec_compiler.compile(ensemble).run(tmp_path / "out", scheduler=address)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_cluster_gives_the_serial_trajectories(bundled, cluster):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import multiprocessing
+import os
+import threading
+import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, as_completed
 
 from qspec_backends.engines.cores import usable_cores
 from qspec_backends.engines.job import Assignment, Member, run_remotely
@@ -17,9 +19,11 @@ _CONNECT_SECONDS = 10
 
 
 def on_processes(members: Sequence[Member], pending: Sequence[Assignment], jobs: int) -> Results:
+    # Unlike the standard pool, loky neither forks a process with threads nor runs a script again.
+    from loky import ProcessPoolExecutor
+
     threads = max(usable_cores() // jobs, 1)
-    # Forking a process that has threads can deadlock the child.
-    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(jobs, initializer=_end_with, initargs=(os.getpid(),))
     try:
         futures = {
             pool.submit(run_remotely, members[a.member], a.task, threads): a for a in pending
@@ -28,11 +32,21 @@ def on_processes(members: Sequence[Member], pending: Sequence[Assignment], jobs:
             yield futures.pop(future), future.result()
     except BrokenExecutor:
         raise BackendError(
-            "a worker process died. If memory ran out, use fewer --jobs and --resume; "
-            'in a script, start the run under `if __name__ == "__main__":`'
+            "a worker process died. If memory ran out, use fewer --jobs, and --resume"
         ) from None
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(kill_workers=True)
+
+
+def _end_with(parent: int) -> None:
+    """A run that is killed outright cannot stop its workers."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def on_cluster(members: Sequence[Member], pending: Sequence[Assignment], address: str) -> Results:
