@@ -124,6 +124,12 @@ def test_couplings_need_no_diagonal(read, content):
     assert read("couplings", content) == J
 
 
+@pytest.mark.parametrize("content", ["12400\n12520\n", "12400,\n-87.7,\n"])
+def test_a_lone_first_number_is_not_dropped_as_a_header(read, content):
+    with pytest.raises(SpecError, match="square matrix"):
+        read("hamiltonian", content)
+
+
 @pytest.mark.parametrize(
     "content",
     [

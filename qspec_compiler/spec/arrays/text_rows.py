@@ -98,10 +98,12 @@ def _is_label(cell: Cell) -> bool:
 
 
 def is_counting(values: Sequence[Cell]) -> bool:
-    """Whether the values are whole numbers that count up in ones."""
+    """Whether the values are whole numbers that count up in ones. Alone, only 0 or 1 does."""
     first = values[0] if values else None
     if not (isinstance(first, float) and first.is_integer() and first >= 0):
         return False
+    if len(values) == 1:
+        return first <= 1
     return all(value == first + k for k, value in enumerate(values))
 
 
@@ -153,8 +155,7 @@ def _refuse_lone_labels(lines: list[Line], data: list[Line]) -> None:
 
 
 def _counts_columns(line: Line) -> bool:
-    numbers = [cell for cell in line.cells if isinstance(cell, float)]
-    return is_counting(numbers) and (len(numbers) > 1 or numbers[0] <= 1)
+    return is_counting([cell for cell in line.cells if isinstance(cell, float)])
 
 
 def _may_be_row(line: Line, neighbour: Line) -> bool:
