@@ -114,7 +114,10 @@ class _Search:
     def _extrapolated(self, parts: int, jumps: int, order: float) -> TimeStep:
         error = _EXTRAPOLATION_MARGIN * self.error(parts, jumps)
         needed = math.ceil(parts * (error / self.target) ** (1 / order))
-        method = f"extrapolated at order {order:.2g} from a step {needed / parts:.2g}× as long"
+        method = (
+            f"extrapolated at order {order:.2g} from a step {needed / parts:.3g}× as long, "
+            f"whose error was {self._gauge.method}"
+        )
         return TimeStep(self.longest / needed, jumps, error * (parts / needed) ** order, method)
 
 
