@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, reduce
@@ -10,10 +9,10 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from qspec_ir.coefficients import is_symbolic, is_zero
+from qspec_ir.euler import ROUNDING, euler_angles
 from qspec_ir.operations import OPERATIONS, gate_matrix
 from qspec_ir.program import Op, Program
 
-_ROUNDING = 1e-14
 _CONTROLLED = {"cx": "X", "cy": "Y", "cz": "Z"}
 _ONE_QUBIT = {name for name, r in OPERATIONS.items() if r.matrix and r.targets == 1}
 
@@ -107,11 +106,8 @@ def _fused(ops: Sequence[Op]) -> Iterator[Op]:
 @lru_cache(maxsize=4096)
 def _as_one_gate(run: tuple[Op, ...]) -> tuple[Op, ...]:
     matrix = reduce(np.matmul, [gate_matrix(op.name, op.args) for op in reversed(run)])
-    (a, b), (c, d) = matrix.tolist()
-    root = cmath.sqrt(a * d - b * c)
-    total, difference = 2 * cmath.phase(d / root), 2 * cmath.phase(c / root)
-    if abs(c) < _ROUNDING:
-        angle = math.remainder(total, 2 * math.pi)
-        return (Op("rz", run[0].targets, (angle,)),) if abs(angle) > _ROUNDING else ()
-    angles = (2 * math.atan2(abs(c), abs(a)), (total + difference) / 2, (total - difference) / 2)
-    return (Op("u3", run[0].targets, angles),)
+    theta, phi, lam = euler_angles(matrix)
+    if theta:
+        return (Op("u3", run[0].targets, (theta, phi, lam)),)
+    angle = math.remainder(phi, math.tau)
+    return (Op("rz", run[0].targets, (angle,)),) if abs(angle) > ROUNDING else ()

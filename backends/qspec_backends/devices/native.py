@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterable
 
 from qspec_backends.devices.groups import grouped
-from qspec_backends.devices.one_qubit import ROUNDING, euler_angles, native_gates
+from qspec_backends.devices.one_qubit import native_gates
 from qspec_backends.devices.profile import Device
 from qspec_ir.coefficients import Coefficient, is_symbolic
+from qspec_ir.euler import ROUNDING, euler_angles
 from qspec_ir.operations import PAULI, Matrix, gate_matrix
 from qspec_ir.program import Op
 

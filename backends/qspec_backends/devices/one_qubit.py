@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Collection
 
+from qspec_ir.euler import ROUNDING, euler_angles
 from qspec_ir.operations import Matrix, gate_matrix
 from qspec_ir.program import Op
 
-ROUNDING = 1e-12
 EULER_BASES = (
     ("u3",),
     ("rz", "prx"),
@@ -27,18 +26,6 @@ _Gates = list[tuple[str, tuple[float, ...]]]
 
 def euler_basis(gates: Collection[str]) -> tuple[str, ...] | None:
     return next((basis for basis in EULER_BASES if all(gate in gates for gate in basis)), None)
-
-
-def euler_angles(matrix: Matrix) -> tuple[float, float, float]:
-    """θ, φ and λ of Rz(φ) Ry(θ) Rz(λ). Where only φ ± λ matters, λ is zero."""
-    (a, b), (c, d) = matrix.tolist()
-    root = cmath.sqrt(a * d - b * c)
-    total, difference = cmath.phase(d / root), cmath.phase(c / root)
-    if abs(c) < ROUNDING:
-        return 0.0, 2 * total, 0.0
-    if abs(d) < ROUNDING:
-        return math.pi, 2 * difference, 0.0
-    return 2 * math.atan2(abs(c), abs(d)), total + difference, total - difference
 
 
 def native_gates(matrix: Matrix, wire: int, gates: Collection[str]) -> list[Op]:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qspec_backends.devices.one_qubit import euler_angles
+from qspec_ir.euler import euler_angles
 from qspec_ir.operations import PAULI, Matrix, gate_matrix, pauli_matrix
 from qspec_ir.program import Op
 

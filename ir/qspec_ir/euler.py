@@ -1,0 +1,23 @@
+"""The Euler angles of a one-qubit gate."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from qspec_ir.operations import Matrix
+
+# An angle below this is zero.
+ROUNDING = 1e-12
+
+
+def euler_angles(matrix: Matrix) -> tuple[float, float, float]:
+    """θ, φ and λ of Rz(φ) Ry(θ) Rz(λ). Where only φ ± λ matters, λ is zero."""
+    (a, b), (c, d) = matrix.tolist()
+    root = cmath.sqrt(a * d - b * c)
+    total, difference = cmath.phase(d / root), cmath.phase(c / root)
+    if abs(c) < ROUNDING:
+        return 0.0, 2 * total, 0.0
+    if abs(d) < ROUNDING:
+        return math.pi, 2 * difference, 0.0
+    return 2 * math.atan2(abs(c), abs(d)), total + difference, total - difference
