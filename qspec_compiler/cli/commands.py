@@ -13,6 +13,7 @@ from qspec_compiler.cli import options as flags
 from qspec_compiler.diagram_art import draw_diagrams
 from qspec_compiler.examples import example, summaries
 from qspec_compiler.spec.load import load_problem
+from qspec_compiler.spec.mistakes import counted
 from qspec_compiler.terminal import Printable, table
 
 VALIDATION_FAILED = 1
@@ -78,7 +79,7 @@ def _compile(
         max_bytes=flags.parse_size(max_size),
         progress=True,
     )
-    print(f"Wrote {files:,} program{'s' * (files != 1)} and manifest.json to {output}")
+    print(f"Wrote {counted(files, 'program')} and manifest.json to {output}")
 
 
 @app.command("report")

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from qspec_backends.devices import feasibility, t_count
+from qspec_compiler.spec.mistakes import counted
 from qspec_compiler.terminal import Printable, cell, table
 
 Figures = Mapping[str, Any]
@@ -32,9 +33,9 @@ class Report(Printable):
 
 def _heading(report: Figures) -> Iterator[RenderableType]:
     grid = " × ".join(map(str, report["grid"].values()))
-    sizes = [_count(report["sites"], "site"), _count(report["modes"], "mode"), f"{grid} points"]
+    sizes = [counted(report["sites"], "site"), counted(report["modes"], "mode"), f"{grid} points"]
     if report["members"] > 1:
-        sizes.append(_count(report["members"], "ensemble member"))
+        sizes.append(counted(report["members"], "ensemble member"))
     roles = ", ".join(f"{count:,} {role}" for role, count in report["qubits_by_role"].items())
     yield Text(f"{report['signal'].capitalize()}: {', '.join(sizes)}", "bold")
     yield Text(f"Qubits: {roles}")
@@ -44,10 +45,6 @@ def _heading(report: Figures) -> Iterator[RenderableType]:
         if (theirs := report.get("paper", report)["accuracy"]["method"]) != accuracy["method"]:
             yield Text(f"The paper recipe's: {theirs}")
     yield Text()
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _costs(report: Figures) -> RenderableType:
@@ -100,7 +97,7 @@ def _passes(report: Figures) -> RenderableType:
 def _pruning(pruning: Figures) -> RenderableType:
     error = pruning["error"]
     price = "`qspec validate` measures its error" if error is None else f"its error is {error:.2g}"
-    return Text(f"Pruning saves {_count(pruning['circuits_saved'], 'circuit')}; {price}.\n")
+    return Text(f"Pruning saves {counted(pruning['circuits_saved'], 'circuit')}; {price}.\n")
 
 
 def _closed_forms(forms: Figures) -> RenderableType:
