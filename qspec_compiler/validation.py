@@ -68,9 +68,10 @@ def validate(build: Build, execution: Execution, advance: Advance) -> Validation
         )
     found = execution.estimates(build, lambda share: advance(share / 2))
     models = members(model, problem.disorder)
-    probes = [Probe(member, experiment) for member in models] if problem.disorder else []
     exact: Values = np.zeros_like(found.values)
-    for probe in probes or [build.gauge.whole]:
+    for member in models:
+        # The gauge may have solved the nominal model already.
+        probe = build.gauge.whole if member is model else Probe(member, experiment)
         exact += probe.exact / len(models)
         advance(0.5 / len(models))
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
-from qspec_compiler.accuracy.clusters import find_clusters
+from qspec_compiler.accuracy.clusters import Clusters, find_clusters
 from qspec_compiler.accuracy.probe import Probe, is_affordable
 from qspec_compiler.model import Experiment, Model, Options
 
@@ -20,7 +21,10 @@ class Gauge:
         self.model, self.experiment = model, experiment
         self.is_measured = is_affordable(model, experiment, seconds)
         self.whole = Probe(model, experiment)
-        self._clusters = None if self.is_measured else find_clusters(model, experiment)
+
+    @cached_property
+    def _clusters(self) -> Clusters | None:
+        return None if self.is_measured else find_clusters(self.model, self.experiment)
 
     @property
     def method(self) -> str:
