@@ -6,6 +6,7 @@ to resolve a function.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -116,4 +117,39 @@ class QutipBath:
         return np.empty(0)
 
 
-Bath = ThermalBath | QutipBath
+@dataclass(frozen=True)
+class Lorentzian:
+    """C(ω) = Γ Ω² / ((ω − ω₀)² + Ω²), which is one pseudomode."""
+
+    amplitude: float
+    width: float
+    center: float
+
+    @property
+    def coupling(self) -> float:
+        return math.sqrt(self.amplitude * self.width / 2)
+
+    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
+        detunings: Reals = np.asarray(frequencies, dtype=float) - self.center
+        return self.amplitude * self.width**2 / (detunings**2 + self.width**2)
+
+    def landmarks(self) -> Reals:
+        peak = abs(self.center) + self.width * np.sinh(np.linspace(-8, 8, 801))
+        return peak[peak > 1e-6 * self.width]
+
+
+Bath = ThermalBath | QutipBath | Lorentzian
+
+
+@dataclass(frozen=True)
+class Environment:
+    """A physical bath, and the sites whose energies it shakes. Each site has a copy of its own.
+
+    `modes`, `levels` and `copies` are what the spec fixes of the circuits that stand in for it.
+    """
+
+    bath: Bath
+    sites: tuple[int, ...]
+    modes: int | None = None
+    levels: int | None = None
+    copies: int = 1

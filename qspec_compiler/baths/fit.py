@@ -11,30 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qspec_compiler.baths.densities import Bath, Density, Reals, ThermalBath
+from qspec_compiler.baths.densities import Bath, Density, Lorentzian, Reals, ThermalBath
 from qspec_compiler.baths.fit_target import sample_bath
 from qspec_compiler.baths.line_shape import Complexes, line_shape
 from qspec_compiler.errors import QspecWarning
 
 _POOR_ERROR = 0.05
 _COLD_BALANCE = 1 / math.e
-
-
-@dataclass(frozen=True)
-class Lorentzian:
-    """C(ω) = Γ Ω² / ((ω − ω₀)² + Ω²), which is one pseudomode."""
-
-    amplitude: float
-    width: float
-    center: float
-
-    @property
-    def coupling(self) -> float:
-        return math.sqrt(self.amplitude * self.width / 2)
-
-    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
-        detunings: Reals = np.asarray(frequencies, dtype=float) - self.center
-        return self.amplitude * self.width**2 / (detunings**2 + self.width**2)
 
 
 @dataclass(frozen=True)
