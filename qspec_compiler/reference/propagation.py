@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.linalg import expm
@@ -44,7 +44,10 @@ class Propagator:
 
     def walk(self, states: States) -> Iterator[States]:
         """The states at each time, in the lab frame."""
-        moved = self._dense_walk(states) if self._steps else self._series_walk(states)
+        if self._steps:
+            moved = self._dense_walk(states)
+        else:
+            moved = series_walk(self._series, states, self._times, self._reach)
         for time, rotating in zip(self._times, moved, strict=True):
             yield rotating * np.exp(-1j * self._liouvillian.carrier * time)
 
@@ -52,23 +55,6 @@ class Propagator:
         for step in intervals(self._times):
             states = self._steps[step] @ states
             yield states
-
-    def _series_walk(self, states: States) -> Iterator[States]:
-        most = MOST_TIMES_A_SERIES * max(1, BATCH_ELEMENTS // (MOST_TIMES_A_SERIES * states.size))
-        now, done = 0.0, 0
-        while done < len(self._times):
-            ahead = [time - now for time in self._times[done : done + most]]
-            near = [delay for delay in ahead if delay <= self._reach]
-            if near:
-                results = self._series(states, near)
-                yield from results
-                states = results[-1]
-                done += len(near)
-                now = self._times[done - 1]
-            else:
-                step = ahead[0] / math.ceil(ahead[0] / self._reach)
-                (states,) = self._series(states, [step])
-                now += step
 
     def _series(self, states: States, delays: list[float]) -> list[States]:
         """e^(Lt) = e^(ct) Σ (2 − δ_k0) I_k(ft) T_k((L − c)/f), for several t at once."""
@@ -94,3 +80,27 @@ class Propagator:
                 if not max(size, last_size) > _NEGLIGIBLE * scale:
                     return [total.reshape(states.shape) for total in sums]
                 last_size = size
+
+
+def series_walk(
+    series: Callable[[States, list[float]], Sequence[States]],
+    states: States,
+    times: Sequence[float],
+    reach: float,
+) -> Iterator[States]:
+    """The states at each time, from a `series` that serves several delays of at most `reach`."""
+    most = MOST_TIMES_A_SERIES * max(1, BATCH_ELEMENTS // (MOST_TIMES_A_SERIES * states.size))
+    now, done = 0.0, 0
+    while done < len(times):
+        ahead = [time - now for time in times[done : done + most]]
+        near = [delay for delay in ahead if delay <= reach]
+        if near:
+            results = series(states, near)
+            yield from results
+            states = results[-1]
+            done += len(near)
+            now = times[done - 1]
+        else:
+            step = ahead[0] / math.ceil(ahead[0] / reach)
+            (states,) = series(states, [step])
+            now += step

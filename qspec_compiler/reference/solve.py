@@ -2,29 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.model import Experiment, Model
-from qspec_compiler.reference.isotropic import orientation_weights
-from qspec_compiler.reference.operators import Operators
+from qspec_compiler.model import Experiment, Interaction, Model
+from qspec_compiler.reference.operators import Operators, Sparse
 from qspec_compiler.reference.propagation import Propagator
-from qspec_compiler.reference.sectors import (
-    GROUND,
-    Sector,
-    Word,
-    block_shapes,
-    mode_states,
-    population_sector,
-    response_sectors,
-)
+from qspec_compiler.reference.response import Walk, responses
+from qspec_compiler.reference.sectors import Sector, block_shapes, mode_states, population_sector
 from qspec_compiler.reference.superoperators import Liouvillian, States, dipole_maps, emission
-from qspec_compiler.reference.workload import BATCH_ELEMENTS, columns_after
-
-Indices = NDArray[np.int64]
 
 
 def solve(model: Model, experiment: Experiment) -> NDArray[np.complex128]:
@@ -34,13 +22,7 @@ def solve(model: Model, experiment: Experiment) -> NDArray[np.complex128]:
     """
     if not experiment.is_response:
         return _populations(model, experiment)
-    traces = _Response(model, experiment).traces()
-    values = np.zeros((len(experiment.diagrams), *experiment.shape, 1), dtype=complex)
-    for row, diagram in zip(values, experiment.diagrams, strict=True):
-        if diagram.word in traces:
-            sign = (-1) ** sum(interaction[0] == "B" for interaction in diagram.word)
-            row[...] = sign * 1j ** len(diagram.word) * traces[diagram.word].reshape(row.shape)
-    return values
+    return responses(model, experiment, _MasterEquation(model))
 
 
 def _populations(model: Model, experiment: Experiment) -> NDArray[np.complex128]:
@@ -59,86 +41,20 @@ def _populations(model: Model, experiment: Experiment) -> NDArray[np.complex128]
     return np.array([rows], dtype=complex)
 
 
-class _Response:
-    """Walks the tree of the words' prefixes forwards, to meet the last delay, run backwards."""
+class _MasterEquation:
+    """The dynamics of the sites and their modes."""
 
-    def __init__(self, model: Model, experiment: Experiment) -> None:
-        self._shape = experiment.shape
-        self._components = len(model.dipoles[0])
-        order = len(experiment.axes)
-        angles = experiment.polarization or (0.0,) * (order + 1)
-        weights = orientation_weights(angles) if model.has_vector_dipoles else np.ones(1)
-        self._weights = weights.reshape(-1, self._components)
-        self._sectors = response_sectors(model, experiment)
-        self._propagators: dict[Word, Propagator] = {}
-        self._observables: dict[Sector, States] = {}
-        self._traces: dict[Word, States] = {}
-        operators = Operators(model)
-        self._dipoles = {}
-        for prefix, sector in self._sectors.items():
-            before = self._sectors.get(prefix[:-1], GROUND)
-            self._dipoles[prefix] = dipole_maps(operators, before, prefix[-1], sector)
-            times = experiment.axes[len(prefix) - 1].times
-            if len(prefix) < order:
-                columns = columns_after(model, experiment, prefix)
-                self._propagators[prefix] = Propagator(
-                    Liouvillian(operators, sector), times, columns
-                )
-                continue
-            self._traces[prefix] = np.zeros(self._shape, dtype=complex).reshape(-1, len(times))
-            if sector not in self._observables:
-                self._observables[sector] = _emission_at(operators, sector, times)
+    def __init__(self, model: Model) -> None:
+        self._operators = Operators(model)
 
-    def traces(self) -> dict[Word, States]:
-        """Tr{μ⁻ ρ} on the grid, for each word that does not vanish."""
-        origin = np.zeros(1, dtype=np.int64)
-        self._descend((), np.ones((1, 1), dtype=complex), origin, origin)
-        return self._traces
+    def dipoles(self, before: Sector, interaction: Interaction, after: Sector) -> list[Sparse]:
+        return dipole_maps(self._operators, before, interaction, after)
 
-    def _descend(self, prefix: Word, states: States, points: Indices, axes: Indices) -> None:
-        """Each column of `states` has a flat index in the grid, and one in the dipoles' axes."""
-        for word in (word for word in self._sectors if word[:-1] == prefix):
-            for excited, columns, component in self._interact(word, states):
-                new_axes = axes[columns] * self._components + component
-                if word in self._traces:
-                    self._read(word, excited, points[columns], new_axes)
-                else:
-                    self._wait(word, excited, points[columns], new_axes)
+    def emission(self, sector: Sector) -> States:
+        return emission(self._operators, sector)
 
-    def _interact(self, word: Word, states: States) -> Iterator[tuple[States, Indices, Indices]]:
-        """Batches of states after the word's last dipole, with their columns and components."""
-        dipoles = self._dipoles[word]
-        width = max(1, BATCH_ELEMENTS // dipoles[0].shape[0])
-        total = states.shape[1]
-        for start in range(0, total * len(dipoles), width):
-            batch = np.arange(start, min(start + width, total * len(dipoles)))
-            components, columns = np.divmod(batch, total)
-            parts = [
-                dipoles[k] @ states[:, columns[components == k]] for k in np.unique(components)
-            ]
-            yield np.hstack(parts), columns, components
-
-    def _wait(self, word: Word, states: States, points: Indices, axes: Indices) -> None:
-        count = self._shape[len(word) - 1]
-        walk = self._propagators[word].walk(states)
-        together = max(1, BATCH_ELEMENTS // states.size)
-        for start in range(0, count, together):
-            moved = list(islice(walk, together))
-            later = np.add.outer(start + np.arange(len(moved)), points * count).ravel()
-            self._descend(word, np.hstack(moved), later, np.tile(axes, len(moved)))
-
-    def _read(self, word: Word, states: States, points: Indices, axes: Indices) -> None:
-        observables = self._observables[self._sectors[word]]
-        values = (observables @ states).reshape(self._shape[-1], self._components, -1)
-        np.add.at(self._traces[word], points, np.einsum("tkc,ck->ct", values, self._weights[axes]))
-
-
-def _emission_at(operators: Operators, sector: Sector, times: tuple[float, ...]) -> States:
-    """The emission, moved back by each of `times`, as (time and component, element)."""
-    final = emission(operators, sector)
-    size, components = final.shape
-    propagator = Propagator(Liouvillian(operators, sector, backward=True), times, components)
-    observables = np.empty((len(times), components, size), dtype=complex)
-    for row, moved in zip(observables, propagator.walk(final), strict=True):
-        row[...] = moved.T
-    return observables.reshape(-1, size)
+    def walk(
+        self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False
+    ) -> Walk:
+        liouvillian = Liouvillian(self._operators, sector, backward=backward)
+        return Propagator(liouvillian, times, columns).walk

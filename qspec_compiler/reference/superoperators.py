@@ -24,10 +24,18 @@ class Liouvillian:
     """dρ/dt in the rotating frame, acting on states as (element, batch).
 
     With `backward` it is transposed, and moves observables. Its eigenvalues have real parts
-    within [−`decay`, 0] and imaginary parts within `frequencies`.
+    within [−`decay`, 0] and imaginary parts within `frequencies`. With `explicit`, `matrix` is
+    the whole of it at any size.
     """
 
-    def __init__(self, operators: Operators, sector: Sector, *, backward: bool = False) -> None:
+    def __init__(
+        self,
+        operators: Operators,
+        sector: Sector,
+        *,
+        backward: bool = False,
+        explicit: bool = False,
+    ) -> None:
         self.size = sector_size(operators.model, sector)
         self.carrier = operators.frame * (sector.blocks[0].ket - sector.blocks[0].bra)
         self._commutators: list[_Commutator] = []
@@ -40,7 +48,7 @@ class Liouvillian:
             diagonals.append(diagonal.ravel())
             radii = np.add.outer(_row_sums(ket), _row_sums(bra))
             edges += [(diagonal.imag - radii).min(), (diagonal.imag + radii).max()]
-            if diagonal.size > _LARGEST_EXPLICIT_BLOCK:
+            if diagonal.size > _LARGEST_EXPLICIT_BLOCK and not explicit:
                 self._commutators.append(_Commutator(start, ket, bra))
             else:
                 parts.append((start, start, kron(-1j * ket, identity(bra.shape[0]))))
@@ -51,10 +59,10 @@ class Liouvillian:
         self.decay = float(-diagonal.real.min())
         self.frequencies = (float(min(edges)), float(max(edges)))
         matrix = assemble(parts, (self.size, self.size))
-        self._matrix = (matrix.T if backward else matrix).tocsr() + sparse.diags_array(diagonal)
+        self.matrix = (matrix.T if backward else matrix).tocsr() + sparse.diags_array(diagonal)
 
     def __call__(self, states: States) -> States:
-        change: States = self._matrix @ states
+        change: States = self.matrix @ states
         for commutator in self._commutators:
             commutator.add(states, change)
         return change

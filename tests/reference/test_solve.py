@@ -6,7 +6,7 @@ import pytest
 
 from qspec_compiler.model import Coupling, Mode, Model
 from qspec_compiler.reference import propagation, superoperators
-from qspec_compiler.reference import solve as solver
+from qspec_compiler.reference import response as response_walk
 from qspec_compiler.reference.isotropic import orientation_weights
 from qspec_compiler.reference.solve import solve
 from qspec_compiler.reference.workload import cost
@@ -38,7 +38,7 @@ def method(request, monkeypatch):
     if request.param != "as chosen":
         monkeypatch.setattr(propagation, "dense_seconds", lambda *_: math.inf)
         monkeypatch.setattr(propagation, "BATCH_ELEMENTS", 20)
-        monkeypatch.setattr(solver, "BATCH_ELEMENTS", 20)
+        monkeypatch.setattr(response_walk, "BATCH_ELEMENTS", 20)
         monkeypatch.setattr(superoperators, "_LARGEST_EXPLICIT_BLOCK", 0)
 
 

@@ -1,0 +1,1 @@
+"""The hierarchical equations of motion (HEOM): the answer for the physical bath."""

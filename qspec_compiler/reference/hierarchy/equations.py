@@ -1,0 +1,121 @@
+"""The hierarchy's equations, on states whose fastest index is the ADO.
+
+With V = Σ u_i n_i for each term, its rate ν and its amplitudes c and c̃, the scaled ADOs obey
+
+    dρ_n/dt = (L − Σ n ν) ρ_n − i Σ √((n + 1) s) [V, ρ_n+1] − i Σ √(n / s) (c V ρ_n−1 − c̃ ρ_n−1 V)
+
+where s is the larger of |c| and |c̃|. V is diagonal, so the bath never mixes elements of ρ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+from scipy import sparse
+
+from qspec_compiler.baths.densities import Reals
+from qspec_compiler.model import Experiment, Interaction, Model
+from qspec_compiler.reference.hierarchy.indices import Quanta, Terms, link
+from qspec_compiler.reference.hierarchy.series import Generator, Series
+from qspec_compiler.reference.hierarchy.transform import Complexes
+from qspec_compiler.reference.hierarchy.workload import extent
+from qspec_compiler.reference.operators import Operators, Sparse, identity, kron
+from qspec_compiler.reference.response import Walk, responses
+from qspec_compiler.reference.sectors import Sector, population_sector
+from qspec_compiler.reference.superoperators import Liouvillian, States, dipole_maps, emission
+
+
+class Hierarchy:
+    """The dynamics of the sites and a given set of ADOs. `pool` lends a second thread."""
+
+    def __init__(
+        self, model: Model, terms: Terms, quanta: Quanta, spread: float, pool: Executor
+    ) -> None:
+        self._model, self._operators = model, Operators(model)
+        self._terms, self._quanta, self._links = terms, quanta, link(quanta)
+        self._spread, self._pool = spread, pool
+        self._ados = len(quanta)
+
+    def solve(self, experiment: Experiment) -> Complexes:
+        """The same array as the master equation's `solve`."""
+        if experiment.is_response:
+            return responses(self._model, experiment, self)
+        sites = self._model.sites
+        start = np.zeros(((sites**2 + self._model.has_trap) * self._ados, 1), dtype=complex)
+        amplitudes = np.array(experiment.initial_state)
+        start[:: self._ados, 0][: sites**2] = np.outer(amplitudes, amplitudes.conj()).ravel()
+        diagonal = [*range(0, sites**2, sites + 1), *[sites**2] * self._model.has_trap]
+        walk = self.walk(population_sector(self._model), experiment.axes[0].times, 1)
+        rows = [state[:: self._ados, 0][diagonal].real for state in walk(start)]
+        return np.array([rows], dtype=complex)
+
+    def dipoles(self, before: Sector, interaction: Interaction, after: Sector) -> list[Sparse]:
+        # Before the first interaction there is only ρ itself.
+        is_first = not (before.ket_touched or before.bra_touched)
+        ados = identity(self._ados, 1 if is_first else self._ados)
+        maps = dipole_maps(self._operators, before, interaction, after)
+        return [kron(matrix.tocoo(), ados).tocsr() for matrix in maps]
+
+    def emission(self, sector: Sector) -> States:
+        bare = emission(self._operators, sector)
+        observables = np.zeros((len(bare) * self._ados, bare.shape[1]), dtype=complex)
+        observables[:: self._ados] = bare
+        return observables
+
+    def walk(
+        self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False
+    ) -> Walk:
+        system = Liouvillian(self._operators, sector, backward=backward, explicit=True)
+        terms = self._terms
+        left, right = self._occupations(sector)
+        ket, bra = left @ terms.vectors.T, right @ terms.vectors.T
+        scales = np.sqrt(np.maximum(abs(terms.ket), abs(terms.bra)))
+        from_above = -1j * scales * (ket - bra)
+        from_below = -1j * (terms.ket * ket - terms.bra * bra) / scales
+
+        ket, bra = left @ terms.white_vectors.T, right @ terms.white_vectors.T
+        white = ((ket - bra) * (terms.white * ket - terms.white.conj() * bra)).sum(axis=1)
+        own = system.matrix.diagonal()
+        diagonal = self._closure(from_above * from_below)
+        diagonal += (own - white)[:, None]
+        diagonal -= self._quanta @ terms.rates
+        hops = (system.matrix - sparse.diags_array(own)).tocsr()
+        hops.eliminate_zeros()
+        if backward:
+            from_above, from_below = from_below, from_above
+        generator = Generator(
+            diagonal,
+            hops.indptr.astype(np.int64),
+            hops.indices.astype(np.int64),
+            hops.data.astype(complex),
+            from_above,
+            from_below,
+            *self._links,
+        )
+        bounds = extent(self._model, terms, self._quanta, self._spread).of(sector)
+        return Series(generator, bounds, system.carrier, times, self._pool).walk
+
+    def _occupations(self, sector: Sector) -> tuple[Reals, Reals]:
+        """n_site on the ket's side and on the bra's, as (element, site)."""
+        kets, bras = [], []
+        for block in sector.blocks:
+            ket, bra = (self._operators.occupations(count) for count in (block.ket, block.bra))
+            kets.append(np.repeat(ket, len(bra), axis=0))
+            bras.append(np.tile(bra, (len(ket), 1)))
+        return np.concatenate(kets), np.concatenate(bras)
+
+    def _closure(self, round_trips: Complexes) -> Complexes:
+        """What the ADOs left out do to those below them, as a rate for each (element, ADO).
+
+        A fast term follows its source at once, and so acts as white noise. A slow one carries
+        amplitude up the hierarchy for good, no faster than its hops allow.
+        """
+        terms, links = self._terms, self._links
+        filled = self._quanta.T + 1.0
+        rates = filled * terms.rates[:, None]
+        hops = filled * terms.strengths[:, None]
+        times = filled / (rates + hops / (abs(rates) / 2 + np.sqrt(abs(rates) ** 2 / 4 + hops)))
+        times[np.repeat(np.arange(len(times)), np.diff(links.starts)), links.lower] = 0
+        return round_trips @ times

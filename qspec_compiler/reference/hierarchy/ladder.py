@@ -1,0 +1,163 @@
+"""The hierarchies of one problem, from small to large, and the budget for solving them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from qspec_compiler.model import Experiment, Model
+from qspec_compiler.reference.hierarchy.channels import Channel
+from qspec_compiler.reference.hierarchy.equations import Hierarchy
+from qspec_compiler.reference.hierarchy.exponentials import Expansion, expansions
+from qspec_compiler.reference.hierarchy.indices import (
+    Quanta,
+    Terms,
+    choose_ados,
+    gather_terms,
+    rank_limits,
+)
+from qspec_compiler.reference.hierarchy.series import DivergenceError
+from qspec_compiler.reference.hierarchy.transform import Complexes, sample
+from qspec_compiler.reference.hierarchy.workload import (
+    FIT_SECONDS,
+    MOST_BYTES,
+    cost,
+    exciton_spread,
+    extent,
+    most_ados,
+)
+
+# How far a hierarchy may overshoot what a density matrix allows before it counts as diverged.
+_SLACK = 0.05
+
+
+class Rung(NamedTuple):
+    """One hierarchy: a level of depth and one of the baths' expansions, both from 0."""
+
+    depth: int
+    expansion: int
+
+
+class _Plan(NamedTuple):
+    terms: Terms
+    quanta: Quanta
+    seconds: float
+
+
+class Ladder:
+    """Plans and solves each rung at most once. A misfit below `negligible` ends the expansions."""
+
+    def __init__(
+        self,
+        model: Model,
+        channels: Sequence[Channel],
+        experiment: Experiment,
+        negligible: float,
+        seconds: float,
+        pool: Executor,
+        advance: Callable[[float], None],
+    ) -> None:
+        self._model, self._channels, self._experiment = model, channels, experiment
+        self._negligible, self._pool, self._advance = negligible, pool, advance
+        self._duration = sum(axis.times[-1] for axis in experiment.axes)
+        self._spread = exciton_spread(model)
+        self._sources = [
+            expansions(sample(channel.baths, self._duration, self._spread), negligible)
+            for channel in channels
+        ]
+        self._expansions: list[list[Expansion]] = []
+        self._plans: dict[Rung, _Plan | None] = {}
+        self._values: dict[Rung, Complexes | None] = {}
+        self.seconds_left = seconds
+
+    def misfit(self, level: int) -> float:
+        """The worst misfit of the expansions at a level."""
+        return max(expansion.misfit for expansion in self._expand(level) or ())
+
+    def rank_limit(self, rung: Rung) -> float:
+        """The highest rank that a rung keeps, or infinity if there is no such rung."""
+        terms = self._terms(rung.expansion)
+        limits = () if terms is None else rank_limits(terms)
+        return float(limits[rung.depth]) if rung.depth < len(limits) else math.inf
+
+    def seconds(self, rungs: Sequence[Rung]) -> float:
+        """What the unsolved among `rungs` would take: infinity if one is beyond reach."""
+        plans = [self._plan(rung) for rung in rungs if rung not in self._values]
+        return sum(plan.seconds if plan else math.inf for plan in plans)
+
+    def values(self, rung: Rung) -> Complexes | None:
+        """A rung's solution, or None if it diverges."""
+        if rung not in self._values:
+            plan = self._plan(rung)
+            assert plan is not None
+            hierarchy = Hierarchy(self._model, plan.terms, plan.quanta, self._spread, self._pool)
+            try:
+                values = hierarchy.solve(self._experiment)
+                self._values[rung] = values if self._is_physical(values) else None
+            except DivergenceError:
+                self._values[rung] = None
+            self._spend(plan.seconds)
+        return self._values[rung]
+
+    def describe(self, rung: Rung) -> str:
+        plan = self._plan(rung)
+        assert plan is not None
+        count = max(len(expansion.rates) for expansion in self._expansions[rung.expansion])
+        depth = plan.quanta.sum(axis=1).max()
+        return f"HEOM with {count} exponential{'s' * (count != 1)} a site, to depth {depth}"
+
+    def _spend(self, seconds: float) -> None:
+        self.seconds_left -= seconds
+        self._advance(seconds)
+
+    def _expand(self, level: int) -> list[Expansion] | None:
+        """An expansion for each channel, or None if they cannot be made better that often."""
+        while len(self._expansions) <= level:
+            found = [next(source, None) for source in self._sources]
+            if not any(found):
+                return None
+            self._spend(FIT_SECONDS * sum(len(new.rates) for new in found if new))
+            better = [new or self._expansions[-1][index] for index, new in enumerate(found)]
+            self._expansions.append(better)
+        return self._expansions[level]
+
+    def _terms(self, level: int) -> Terms | None:
+        found = self._expand(level)
+        return gather_terms(self._channels, found, self._duration, self._spread) if found else None
+
+    def _plan(self, rung: Rung) -> _Plan | None:
+        if rung not in self._plans:
+            self._plans[rung] = None
+            terms, limit = self._terms(rung.expansion), self.rank_limit(rung)
+            if terms is None or limit == math.inf:
+                return None
+            model, experiment = self._model, self._experiment
+            most = most_ados(model, experiment, len(terms.rates), self.seconds_left)
+            quanta = choose_ados(terms, limit, most)
+            if quanta is not None:
+                seconds, memory = cost(
+                    model, experiment, extent(model, terms, quanta, self._spread)
+                )
+                if memory <= MOST_BYTES:
+                    self._plans[rung] = _Plan(terms, quanta, seconds)
+        return self._plans[rung]
+
+    def _is_physical(self, values: Complexes) -> bool:
+        if not self._experiment.is_response:
+            return bool(abs(values - 0.5).max() <= 0.5 + _SLACK)
+        # A dipole's norm between k − 1 and k excitations is at most √k times its length.
+        length = float(np.linalg.norm(self._model.dipoles))
+        for row, diagram in zip(values, self._experiment.diagrams, strict=True):
+            counts, bound = {"K": 0, "B": 0}, 1 + _SLACK
+            for step in (*diagram.word, "Kd"):
+                side, direction = step[0], step[1]
+                counts[side] += direction == "u"
+                bound *= length * math.sqrt(max(1, counts[side]))
+                counts[side] -= direction == "d"
+            if not abs(row).max() <= bound:
+                return False
+        return True

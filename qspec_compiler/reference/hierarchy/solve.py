@@ -1,0 +1,148 @@
+"""The answer for the physical bath, from hierarchies that grow until they agree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_compiler.baths.densities import Environment
+from qspec_compiler.model import Experiment, Model
+from qspec_compiler.reference import workload as master_equation
+from qspec_compiler.reference.hierarchy.channels import find_channels
+from qspec_compiler.reference.hierarchy.workload import FIT_SECONDS, MOST_BYTES, most_ados
+
+if TYPE_CHECKING:
+    from qspec_compiler.reference.hierarchy.ladder import Ladder
+
+# A misfit of this share of the accuracy needs no better expansion to be checked against.
+_NEGLIGIBLE_MISFIT = 0.05
+# Two hierarchies that differ by more than this are no answer.
+_MOST_DOUBT = 1.0
+_MOST_DIVERGENCES = 8
+
+
+class Solution(NamedTuple):
+    """`values` has the shape, the signs and the lab frame of the master equation's `solve`.
+
+    `doubt` is the largest change against a hierarchy with less depth or fewer exponentials, over
+    the largest signal, in the diagrams and in their sum. `method` is a short phrase for users.
+    """
+
+    values: NDArray[np.complex128]
+    doubt: float
+    method: str
+
+
+def solve_hierarchy(
+    model: Model,
+    environments: Sequence[Environment],
+    experiment: Experiment,
+    *,
+    accuracy: float,
+    most_seconds: float,
+    advance: Callable[[float], None] = lambda seconds: None,
+) -> Solution | None:
+    """Refines until the doubt is within `accuracy`, or the next step would pass `most_seconds`.
+
+    Seconds are those of a cost model, never the clock's. `advance` is told of them as they are
+    spent. The result is None if no pair of hierarchies fits, or all that fit diverge.
+    """
+    if model.modes:
+        raise ValueError("the hierarchy takes its baths as environments, but the model has modes")
+    channels = find_channels(model.sites, environments, experiment)
+    if not channels or not any(axis.times[-1] for axis in experiment.axes):
+        return _without_bath(model, experiment, most_seconds, advance)
+    operators = sum(len(channel.vectors) for channel in channels)
+    seconds = most_seconds - FIT_SECONDS * len(channels)
+    if math.comb(operators + 2, 2) > most_ados(model, experiment, operators, seconds):
+        return None
+
+    from threadpoolctl import threadpool_limits
+
+    from qspec_compiler.reference.hierarchy.ladder import Ladder
+
+    # Threads in BLAS would slow these small products, and make their last digits vary.
+    with threadpool_limits(1), ThreadPoolExecutor(1) as pool:
+        negligible = _NEGLIGIBLE_MISFIT * accuracy
+        ladder = Ladder(model, channels, experiment, negligible, most_seconds, pool, advance)
+        return _refine(ladder, accuracy, negligible)
+
+
+def _without_bath(
+    model: Model, experiment: Experiment, most_seconds: float, advance: Callable[[float], None]
+) -> Solution | None:
+    seconds, memory = master_equation.cost(model, experiment)
+    if seconds > most_seconds or memory > MOST_BYTES:
+        return None
+
+    from qspec_compiler.reference.solve import solve
+
+    values = solve(model, experiment)
+    advance(seconds)
+    return Solution(values, 0.0, "the master equation")
+
+
+def _refine(ladder: Ladder, accuracy: float, negligible: float) -> Solution | None:
+    from qspec_compiler.reference.hierarchy.ladder import Rung
+
+    def compared(rung: Rung) -> list[Rung]:
+        """A rung, the one of less depth, and that with fewer exponentials unless it is exact."""
+        shallower = Rung(rung.depth - 1, rung.expansion)
+        if ladder.rank_limit(rung) < math.inf and ladder.misfit(rung.expansion) <= negligible:
+            return [rung, shallower]
+        return [rung, shallower, Rung(rung.depth - 1, rung.expansion - 1)]
+
+    def fits(rung: Rung, share: float = 1.0) -> bool:
+        seconds = ladder.seconds(compared(rung))
+        return seconds < math.inf and seconds <= share * ladder.seconds_left
+
+    rung = Rung(1, int(ladder.misfit(0) > negligible))
+    if not fits(rung):
+        return None
+    # Shallow hierarchies can agree by chance, so those that are cheap to pass are passed.
+    while ladder.rank_limit(rung) < -math.log(3 * accuracy) and fits(
+        deeper := Rung(rung.depth + 1, rung.expansion), 0.1
+    ):
+        rung = deeper
+
+    solution, divergences = None, 0
+    while divergences < _MOST_DIVERGENCES:
+        values, shallower, *coarser = map(ladder.values, compared(rung))
+        by_depth = _change(values, shallower)
+        by_expansion = _change(shallower, *coarser) if coarser else ladder.misfit(rung.expansion)
+        doubt = max(by_depth, by_expansion)
+        if values is not None and doubt <= _MOST_DOUBT:
+            solution = Solution(values, doubt, ladder.describe(rung))
+        if doubt <= accuracy:
+            break
+        divergences += values is None
+        steps = [Rung(rung.depth + 1, rung.expansion), Rung(rung.depth, rung.expansion + 1)]
+        # While the depth is short, it also spoils the comparison of the expansions.
+        if (
+            by_depth <= accuracy
+            or by_expansion > 3 * by_depth
+            or (values is None and divergences % 3 == 0)
+        ):
+            steps.reverse()
+        if min(by_depth, by_expansion) < doubt / 2 and doubt < math.inf:
+            steps.pop()
+        following = next(filter(fits, steps), None)
+        if following is None:
+            break
+        rung = following
+    return solution
+
+
+def _change(first: NDArray[np.complex128] | None, second: NDArray[np.complex128] | None) -> float:
+    """The largest difference over the largest signal, in the diagrams or in their sum."""
+    if first is None or second is None:
+        return math.inf
+    # Diagrams that cancel altogether leave only rounding errors in their sum.
+    floor = max(1e-6 * abs(first).max(), 1e-300)
+    pairs = ((first, second), (first.sum(axis=0), second.sum(axis=0)))
+    return max(float(abs(one - two).max() / max(abs(one).max(), floor)) for one, two in pairs)

@@ -1,0 +1,110 @@
+"""The Laplace transform F(s) = ∫₀^∞ C(t) e^(−st) dt of a bath, from its power spectrum.
+
+On the line Re s = 1/duration it holds all that an experiment of that duration can tell of the
+bath, and is smooth even where C(ω) has steps or spikes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_compiler.baths.densities import Bath, Lorentzian, Reals
+
+Complexes = NDArray[np.complex128]
+
+_GRID_ERROR = 3e-8
+_MOST_HALVINGS = 24
+_MOST_NODES = 20_000
+_MOST_PEAKS = 200
+_SAMPLE_STEP = 0.08
+
+
+class Samples(NamedTuple):
+    """The transforms of Re C(t) and Im C(t) at `points`, as (point, 2).
+
+    The norm of a difference times `weights` is about what it changes in a signal of size one.
+    """
+
+    points: Complexes
+    values: Complexes
+    weights: Reals
+
+
+def sample(baths: Sequence[Bath], duration: float, spread: float) -> Samples:
+    """`spread` is the largest gap between the aggregate's excitons."""
+    resolution = 1 / duration
+    transform = _Transform(baths, resolution)
+    rates = resolution * 2.0 ** np.arange(0, 20, 0.5)
+    line_width = rates[abs(transform(rates + 0j)) >= rates].max(initial=0.0)
+    band = spread + 2 * line_width + 4 * resolution
+
+    smooth = resolution * np.sinh(np.arange(0, np.arcsinh(100 * band * duration), _SAMPLE_STEP))
+    around = np.sinh(np.linspace(-4, 4, 17))
+    sharp = resolution * abs(np.round(np.add.outer(transform.peaks * duration, around)))
+    frequencies = np.unique(np.append(smooth, sharp))
+    points = resolution + 1j * frequencies
+    direct, mirrored = transform(points), transform(points.conj()).conj()
+    values = np.stack([(direct + mirrored) / 2, (direct - mirrored) / 2j], axis=1)
+
+    # An error in a rate acts until that rate, or the experiment's end, cuts it short. Above the
+    # band no transition is resonant, and the bath only dresses the states.
+    lifetimes = 1 / (np.linalg.norm(values, axis=1) + resolution)
+    shares = np.gradient(frequencies) / (frequencies + band / 4)
+    return Samples(points, values, np.sqrt(shares) * lifetimes / (1 + (frequencies / band) ** 2))
+
+
+class _Transform:
+    """F(s) = (1/2π) ∫ C(ω) / (s + iω) dω, exact for C(ω) that is linear between the nodes."""
+
+    def __init__(self, baths: Sequence[Bath], resolution: float) -> None:
+        self._lorentzians = [bath for bath in baths if isinstance(bath, Lorentzian)]
+        others = [bath for bath in baths if not isinstance(bath, Lorentzian)]
+        self._nodes, self._spectrum = _tabulate(others, resolution)
+        middle = self._spectrum[1:-1]
+        tops = 1 + np.flatnonzero((middle > self._spectrum[:-2]) & (middle >= self._spectrum[2:]))
+        tops = tops[np.argsort(-self._spectrum[tops], kind="stable")[:_MOST_PEAKS]]
+        self.peaks = np.append(self._nodes[tops], [bath.center for bath in self._lorentzians])
+
+    def __call__(self, points: Complexes) -> Complexes:
+        total = np.zeros_like(points)
+        for bath in self._lorentzians:
+            total += bath.coupling**2 / (points + bath.width + 1j * bath.center)
+        widths, rises = np.diff(self._nodes), np.diff(self._spectrum)
+        for index, point in enumerate(points):
+            left = self._nodes[:-1] + point.imag
+            # log((s + iω_right) / (s + iω_left)), without losing digits in narrow cells.
+            growth = widths * (2 * left + widths) / (point.real**2 + left**2)
+            turn = np.arctan2(widths * point.real, point.real**2 + left * (left + widths))
+            logs = np.log1p(growth) / 2 + 1j * turn
+            heights = self._spectrum[:-1] - rises / widths * (left - 1j * point.real)
+            total[index] += (heights @ logs + rises.sum()) / (2j * np.pi)
+        return total
+
+
+def _tabulate(baths: Sequence[Bath], resolution: float) -> tuple[Reals, Reals]:
+    """Nodes between which C(ω) is as good as linear, and its values there."""
+    if not baths:
+        return np.zeros(1), np.zeros(1)
+
+    def spectrum(frequencies: Reals) -> Reals:
+        return sum((bath.power_spectrum(frequencies) for bath in baths), np.zeros_like(frequencies))
+
+    marks = np.concatenate([bath.landmarks() for bath in baths])
+    half = np.append(resolution * np.sinh(np.arange(0, 19, 0.04)), marks)
+    nodes = np.unique(np.append(half, -half))
+    values = spectrum(nodes)
+    for _ in range(_MOST_HALVINGS):
+        middles = (nodes[1:] + nodes[:-1]) / 2
+        found = spectrum(middles)
+        reach = np.diff(nodes) / (abs(middles) + resolution)
+        means = (values[1:] + values[:-1]) / 2
+        rough = np.flatnonzero(abs(found - means) * reach > _GRID_ERROR * (reach @ abs(means)))
+        if not len(rough) or len(nodes) > _MOST_NODES:
+            break
+        nodes = np.insert(nodes, rough + 1, middles[rough])
+        values = np.insert(values, rough + 1, found[rough])
+    return nodes, values

@@ -1,0 +1,128 @@
+"""A response function, from any equation of motion that is split into sectors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_compiler.model import Experiment, Interaction, Model
+from qspec_compiler.reference.isotropic import orientation_weights
+from qspec_compiler.reference.operators import Sparse
+from qspec_compiler.reference.sectors import GROUND, Sector, Word, response_sectors
+from qspec_compiler.reference.superoperators import States
+from qspec_compiler.reference.workload import BATCH_ELEMENTS, columns_after
+
+Indices = NDArray[np.int64]
+Walk = Callable[[States], Iterator[States]]
+
+
+class Dynamics(Protocol):
+    """An equation of motion for states as (element, batch). Element 0 of `GROUND` is the start."""
+
+    def dipoles(self, before: Sector, interaction: Interaction, after: Sector) -> list[Sparse]:
+        """An interaction as a matrix, for each Cartesian component."""
+
+    def emission(self, sector: Sector) -> States:
+        """The observables whose dot product with a state is Tr{μ⁻ ρ}, a component each."""
+
+    def walk(
+        self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False
+    ) -> Walk:
+        """What moves states, or observables backwards, to each time: `columns` of them in all."""
+
+
+def responses(model: Model, experiment: Experiment, dynamics: Dynamics) -> States:
+    """The diagrams in the lab frame, as (diagram, *grid, 1)."""
+    traces = _Response(model, experiment, dynamics).traces()
+    values = np.zeros((len(experiment.diagrams), *experiment.shape, 1), dtype=complex)
+    for row, diagram in zip(values, experiment.diagrams, strict=True):
+        if diagram.word in traces:
+            sign = (-1) ** sum(interaction[0] == "B" for interaction in diagram.word)
+            row[...] = sign * 1j ** len(diagram.word) * traces[diagram.word].reshape(row.shape)
+    return values
+
+
+class _Response:
+    """Walks the tree of the words' prefixes forwards, to meet the last delay, run backwards."""
+
+    def __init__(self, model: Model, experiment: Experiment, dynamics: Dynamics) -> None:
+        self._shape = experiment.shape
+        self._components = len(model.dipoles[0])
+        order = len(experiment.axes)
+        angles = experiment.polarization or (0.0,) * (order + 1)
+        weights = orientation_weights(angles) if model.has_vector_dipoles else np.ones(1)
+        self._weights = weights.reshape(-1, self._components)
+        self._sectors = response_sectors(model, experiment)
+        self._walks: dict[Word, Walk] = {}
+        self._observables: dict[Sector, States] = {}
+        self._traces: dict[Word, States] = {}
+        self._dipoles = {}
+        for prefix, sector in self._sectors.items():
+            before = self._sectors.get(prefix[:-1], GROUND)
+            self._dipoles[prefix] = dynamics.dipoles(before, prefix[-1], sector)
+            times = experiment.axes[len(prefix) - 1].times
+            if len(prefix) < order:
+                columns = columns_after(model, experiment, prefix)
+                self._walks[prefix] = dynamics.walk(sector, times, columns)
+                continue
+            self._traces[prefix] = np.zeros(self._shape, dtype=complex).reshape(-1, len(times))
+            if sector not in self._observables:
+                self._observables[sector] = _emission_at(dynamics, sector, times)
+
+    def traces(self) -> dict[Word, States]:
+        """Tr{μ⁻ ρ} on the grid, for each word that does not vanish."""
+        origin = np.zeros(1, dtype=np.int64)
+        self._descend((), np.ones((1, 1), dtype=complex), origin, origin)
+        return self._traces
+
+    def _descend(self, prefix: Word, states: States, points: Indices, axes: Indices) -> None:
+        """Each column of `states` has a flat index in the grid, and one in the dipoles' axes."""
+        for word in (word for word in self._sectors if word[:-1] == prefix):
+            for excited, columns, component in self._interact(word, states):
+                new_axes = axes[columns] * self._components + component
+                if word in self._traces:
+                    self._read(word, excited, points[columns], new_axes)
+                else:
+                    self._wait(word, excited, points[columns], new_axes)
+
+    def _interact(self, word: Word, states: States) -> Iterator[tuple[States, Indices, Indices]]:
+        """Batches of states after the word's last dipole, with their columns and components."""
+        dipoles = self._dipoles[word]
+        width = max(1, BATCH_ELEMENTS // dipoles[0].shape[0])
+        total = states.shape[1]
+        for start in range(0, total * len(dipoles), width):
+            batch = np.arange(start, min(start + width, total * len(dipoles)))
+            components, columns = np.divmod(batch, total)
+            parts = [
+                dipoles[k] @ states[:, columns[components == k]] for k in np.unique(components)
+            ]
+            yield np.hstack(parts), columns, components
+
+    def _wait(self, word: Word, states: States, points: Indices, axes: Indices) -> None:
+        count = self._shape[len(word) - 1]
+        walk = self._walks[word](states)
+        together = max(1, BATCH_ELEMENTS // states.size)
+        for start in range(0, count, together):
+            moved = list(islice(walk, together))
+            later = np.add.outer(start + np.arange(len(moved)), points * count).ravel()
+            self._descend(word, np.hstack(moved), later, np.tile(axes, len(moved)))
+
+    def _read(self, word: Word, states: States, points: Indices, axes: Indices) -> None:
+        observables = self._observables[self._sectors[word]]
+        values = (observables @ states).reshape(self._shape[-1], self._components, -1)
+        np.add.at(self._traces[word], points, np.einsum("tkc,ck->ct", values, self._weights[axes]))
+
+
+def _emission_at(dynamics: Dynamics, sector: Sector, times: tuple[float, ...]) -> States:
+    """The emission, moved back by each of `times`, as (time and component, element)."""
+    final = dynamics.emission(sector)
+    size, components = final.shape
+    walk = dynamics.walk(sector, times, components, backward=True)
+    observables = np.empty((len(times), components, size), dtype=complex)
+    for row, moved in zip(observables, walk(final), strict=True):
+        row[...] = moved.T
+    return observables.reshape(-1, size)
