@@ -28,7 +28,8 @@ def lift(model: Model, experiment: Experiment, dt: float) -> Program:
     """Wires come in the order sites, reaction centre, modes, control."""
     wires = [Wire(f"s{site + 1}", "site") for site in range(model.sites)]
     wires += [Wire("rc", "trap")] * model.has_trap
-    wires += [Wire(f"m{k + 1}", "mode", mode.levels) for k, mode in enumerate(model.modes)]
+    levels = [m.levels for m in model.modes] + [m.levels for m in model.centred_modes]
+    wires += [Wire(f"m{k + 1}", "mode", count) for k, count in enumerate(levels)]
     blocks = {"step": _layers(model, dt)}
     delays = _delays(model, experiment, dt, blocks)
     if experiment.is_response:
@@ -43,15 +44,19 @@ def lift(model: Model, experiment: Experiment, dt: float) -> Program:
         stages = (Choice((Option("prepare"),)), Repeat(delays[0].name, ("step",)))
         diagrams, pathways = (POPULATIONS,), (Pathways(POPULATIONS, (1,), stages),)
         measurement = Measurement("occupation", tuple(range(model.sites + model.has_trap)))
-    program = Program(dt, tuple(wires), blocks, delays, diagrams, pathways, measurement)
+    program = Program(
+        dt, tuple(wires), blocks, delays, diagrams, pathways, measurement, model.noise
+    )
     return program.without_unused_blocks()
 
 
 def _layers(model: Model, duration: float) -> Block:
     """The master equation's terms, in the order of the paper's first-order step."""
     modes = list(enumerate(model.modes, start=model.sites + model.has_trap))
+    noisy = model.noise.sites() if model.noise else ()
     terms = [
         *(("energy", (site,), energy) for site, energy in enumerate(model.energies)),
+        *(("fluctuate", (site,), 1.0) for site in sorted(noisy)),
         *(("energy", (wire,), mode.frequency) for wire, mode in modes),
         *(("hop", (first, second), strength) for first, second, strength in model.couplings),
         *(("couple", (mode.site, wire), mode.coupling) for wire, mode in modes),
@@ -60,11 +65,12 @@ def _layers(model: Model, duration: float) -> Block:
         *(("relax", (site,), rate) for site, rate in enumerate(model.relaxation)),
         *(("trap", (site, model.sites), rate) for site, rate in enumerate(model.trapping)),
     ]
-    return Block(
-        tuple(
-            Op(name, wires, (rate * duration,)) for name, wires, rate in terms if not is_zero(rate)
-        )
-    )
+    ops = [Op(name, wires, (rate * duration,)) for name, wires, rate in terms if not is_zero(rate)]
+    for wire, mode in enumerate(model.centred_modes, model.sites + model.has_trap + len(modes)):
+        kicks = (part for kick in mode.kicks(duration) for part in (kick.real, kick.imag))
+        sizes = mode.frequency * duration, 2 * mode.width * duration, *kicks
+        ops.append(Op("collide", (mode.site, wire), sizes))
+    return Block(tuple(ops))
 
 
 def _delays(

@@ -6,10 +6,12 @@ Sites count from 0. Only a model that is compiled with symbols holds SymPy expre
 
 from __future__ import annotations
 
+import cmath
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from qspec_ir.coefficients import Coefficient
+from qspec_ir.noise.process import Noise
 
 Interaction = Literal["Ku", "Kd", "Bu", "Bd"]
 Encoding = Literal["gray", "binary", "unary"]
@@ -37,11 +39,33 @@ class Mode:
 
 
 @dataclass(frozen=True)
+class CentredMode:
+    """A mode that couples to s = n_site − ½, with the jump operator √(2Ω) (a + offset · s).
+
+    It comes to rest at a = rest · s, so it is displaced half as far as a mode that couples to n.
+    The site takes part in its collisions, which lets its spectrum be lopsided like a cold bath's.
+    """
+
+    site: int
+    rest: float
+    offset: complex
+    frequency: float
+    width: float
+    levels: int
+
+    def kicks(self, duration: float) -> tuple[complex, complex]:
+        """The displacements, in units of s, before and after the free motion of one step."""
+        kept = cmath.exp(-complex(self.width, self.frequency) * duration)
+        return self.offset, self.rest * (1 - kept) - kept * self.offset
+
+
+@dataclass(frozen=True)
 class Model:
     """An aggregate and its environment. `energies`, `dipoles` and the rates have an entry a site.
 
     A dipole has one component, or three in an isotropic sample. The jump operators are
     √dephasing n, √relaxation σ⁻ and √trapping σ⁻ σ⁺_rc; all traps fill one reaction centre.
+    `modes` are those that a spec gives. The planner builds a bath of `centred_modes` and `noise`.
     """
 
     energies: tuple[Coefficient, ...]
@@ -51,6 +75,8 @@ class Model:
     dephasing: tuple[Coefficient, ...]
     relaxation: tuple[Coefficient, ...]
     trapping: tuple[Coefficient, ...]
+    centred_modes: tuple[CentredMode, ...] = ()
+    noise: Noise | None = None
 
     @property
     def sites(self) -> int:
@@ -109,7 +135,8 @@ class Options:
 
     With `prune_distance`, site pathways are kept only if they excite and de-excite within that
     many bonds; couplings smaller than `prune_below` are no bond. `pair_propagator = "split"`
-    keeps angles linear in the energies and couplings.
+    keeps angles linear in the energies and couplings. With `total_error` the planner builds the
+    bath, and chooses whichever of `dt` and `draws` is not given.
     """
 
     recipe: Literal["optimized", "paper"] = "optimized"
@@ -121,6 +148,10 @@ class Options:
     pair_propagator: Literal["exact", "split"] = "exact"
     prune_distance: int | None = None
     prune_below: float = 0.0
+    total_error: float | None = None
+    classical_noise: bool = True
+    draws: int | None = None
+    seed: int = 0
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,11 @@ class PlainCost:
             return 2 * (len(op.targets) - 1)
         last = self._program.wires[op.targets[-1]]
         encoding = self._encoding if last.role == "mode" else "gray"
+        if op.name == "fluctuate":
+            return 0
+        if op.name == "collide":
+            kick = _layer_cost("couple", 2, last.levels, encoding)
+            return 2 * kick + _layer_cost("damp", 1, last.levels, encoding)
         return _layer_cost(op.name, len(op.targets), last.levels, encoding)
 
 

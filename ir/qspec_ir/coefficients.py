@@ -1,15 +1,49 @@
-"""Coefficients are floats or SymPy expressions. SymPy loads only when an expression appears."""
+"""A coefficient is a float, a SymPy expression or a drawn angle. SymPy loads only when needed."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
     import sympy
 
 Coefficient: TypeAlias = "float | sympy.Expr"
+
+
+@dataclass(frozen=True, slots=True)
+class Drawn:
+    """scale × (the angle `name` of the program's noise) + offset.
+
+    It has another value in each draw and at each step. Passes carry it along as they do a symbol.
+    """
+
+    name: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def at(self, angle: Coefficient) -> Coefficient:
+        scaled = angle if self.scale == 1 else self.scale * angle
+        return scaled + self.offset if self.offset else scaled
+
+    def __neg__(self) -> Drawn:
+        return self * -1.0
+
+    def __mul__(self, factor: float) -> Drawn:
+        return Drawn(self.name, self.scale * float(factor), self.offset * float(factor) + 0.0)
+
+    def __add__(self, constant: float) -> Drawn:
+        return Drawn(self.name, self.scale, self.offset + float(constant))
+
+    __rmul__, __radd__ = __mul__, __add__
+
+
+def can_add(first: Coefficient, second: Coefficient) -> bool:
+    """Whether the sum is again a coefficient: a drawn angle adds only to a number."""
+    is_drawn = isinstance(first, Drawn) or isinstance(second, Drawn)
+    return not (is_drawn and is_symbolic(first) and is_symbolic(second))
 
 
 def is_symbolic(value: Coefficient) -> bool:
@@ -27,7 +61,7 @@ def symbol(name: str) -> Coefficient:
 
 
 def symbol_names(value: Coefficient) -> set[str]:
-    if isinstance(value, (float, int)):
+    if isinstance(value, (float, int, Drawn)):
         return set()
     return {str(free) for free in value.free_symbols}
 
@@ -38,7 +72,7 @@ def settle(value: Coefficient) -> Coefficient:
 
 
 def substitute(value: Coefficient, values: Mapping[str, float]) -> Coefficient:
-    if isinstance(value, (float, int)):
+    if isinstance(value, (float, int, Drawn)):
         return value
     known = {free: values[str(free)] for free in value.free_symbols if str(free) in values}
     return settle(value.xreplace(known))

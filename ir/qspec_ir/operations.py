@@ -20,7 +20,8 @@ class Operation:
     """`None` for a number of targets or arguments means that it varies.
 
     In `matrix` the first target is the most significant bit. `axes` gives, for each target, the
-    Pauli operator that the gate commutes with there ("-" for none).
+    Pauli operator that the gate commutes with there ("-" for none). `roles` is a pattern for the
+    roles of the wires on which a layer has a meaning.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Operation:
     inverse: str | None = None
     axes: str = "--"
     label: str = ""
+    roles: str = ""
 
 
 def _matrix(rows: Sequence[Sequence[complex]]) -> Matrix:
@@ -84,15 +86,17 @@ def _prx(theta: float, phi: float) -> Matrix:
 
 
 _RECORDS = (
-    Operation("dipole", "layer", None, None, label="Ku|Kd|Bu|Bd"),
-    Operation("excite", "layer", None, None),
-    Operation("energy", "layer", 1, 1),
-    Operation("hop", "layer", 2, 1),
-    Operation("couple", "layer", 2, 1, label="(reversed)?"),
-    Operation("damp", "layer", 1, 1),
-    Operation("dephase", "layer", 1, 1),
-    Operation("relax", "layer", 1, 1),
-    Operation("trap", "layer", 2, 1),
+    Operation("dipole", "layer", None, None, label="Ku|Kd|Bu|Bd", roles="control( site)+"),
+    Operation("excite", "layer", None, None, roles="site( site)*"),
+    Operation("energy", "layer", 1, 1, roles="site|mode"),
+    Operation("fluctuate", "layer", 1, 1, roles="site"),
+    Operation("hop", "layer", 2, 1, roles="site site"),
+    Operation("couple", "layer", 2, 1, label="(reversed)?", roles="site mode"),
+    Operation("collide", "layer", 2, 6, roles="site mode"),
+    Operation("damp", "layer", 1, 1, roles="mode"),
+    Operation("dephase", "layer", 1, 1, roles="site"),
+    Operation("relax", "layer", 1, 1, roles="site"),
+    Operation("trap", "layer", 2, 1, roles="site trap"),
     Operation("pauli", "rotation", None, 1, inverse="pauli", label="[XYZ]+"),
     Operation("reset", "gate", 1),
     Operation("discard", "gate", 1),

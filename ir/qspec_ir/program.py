@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from qspec_ir.coefficients import Coefficient, substitute, symbol_names
+from qspec_ir.noise.process import Noise
 
 Role = Literal["control", "site", "trap", "mode", "orientation", "collision", "dipole", "physical"]
 
@@ -148,7 +149,8 @@ class Measurement:
 class Program:
     """A diagram's value at a grid point is Σ weight × ⟨observable⟩ over its circuits.
 
-    Every wire starts in |0>. A diagram without pathways is zero.
+    Every wire starts in |0>. A diagram without pathways is zero. With `noise`, the value is the
+    mean over its draws.
     """
 
     dt: float
@@ -158,6 +160,11 @@ class Program:
     diagrams: tuple[str, ...]
     pathways: tuple[Pathways, ...]
     measurement: Measurement
+    noise: Noise | None = None
+
+    @property
+    def draws(self) -> int:
+        return self.noise.draws if self.noise else 1
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ from typing import get_args
 
 from qspec_ir.coefficients import is_symbolic
 from qspec_ir.errors import IRError
+from qspec_ir.noise.rules import noise_faults
 from qspec_ir.operations import OPERATIONS, RELEASES
 from qspec_ir.program import SCRATCH_ROLES, Choice, Op, Pathways, Program, Repeat, Role
 
@@ -32,6 +33,9 @@ def verify(program: Program) -> None:
     _check_delays(program)
     for family in program.pathways:
         _check_pathways(program, family)
+    _check_names("window", list(program.noise.windows) if program.noise else [])
+    for fault in noise_faults(program):
+        raise IRError(fault)
 
 
 def is_lowered(program: Program) -> bool:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from qspec_ir.errors import IRError
+from qspec_ir.operations import OPERATIONS
 from qspec_ir.program import Block, Op, Program, Wire
 
 
@@ -30,6 +33,15 @@ class BlockTable:
                 name = f"{wanted}_{copy}"
             self._names[block], self.blocks[name] = name, block
         return name
+
+
+def check_roles(op: Op, program: Program) -> None:
+    """Refuses a layer on wires for which it has no meaning, such as a hop between two modes."""
+    roles = " ".join(program.wires[wire].role for wire in op.targets)
+    if (meant := OPERATIONS[op.name].roles) and not re.fullmatch(meant, roles):
+        raise IRError(
+            f"{op.name.upper()} cannot be lowered on wires with the roles {roles}; it needs {meant}"
+        )
 
 
 def with_wire(program: Program, wire: Wire) -> tuple[Program, int]:

@@ -6,11 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qspec_compiler.model import Encoding
-from qspec_compiler.passes.editing import moved, with_ancilla
+from qspec_compiler.passes.editing import check_roles, moved, with_ancilla
+from qspec_compiler.synthesis.centred_modes import collision
 from qspec_compiler.synthesis.mode_layers import mode_layer
 from qspec_compiler.synthesis.paper import paper_layer
 from qspec_compiler.synthesis.registers import Register, qubits_for
 from qspec_compiler.synthesis.site_layers import site_layer
+from qspec_ir.errors import IRError
+from qspec_ir.operations import OPERATIONS
 from qspec_ir.program import Op, Program, Wire
 
 _SITE_LAYERS = frozenset({"energy", "hop", "dephase", "relax", "trap"})
@@ -25,6 +28,7 @@ def lower_site_layers(program: Program, *, exact: bool) -> Program:
 
     def lower(ops: Sequence[Op]) -> Iterator[Op]:
         for op in ops:
+            check_roles(op, program)
             if op.name not in _SITE_LAYERS or op.targets[0] in modes:
                 yield op
             elif exact:
@@ -50,14 +54,19 @@ def encode_modes(program: Program, *, encoding: Encoding, jumps: int | None) -> 
     modes, ancilla = set(program.wires_of("mode")), registers[ancilla].wires[0]
 
     def layer(op: Op, held: list[Register]) -> list[Op]:
+        check_roles(op, program)
+        if op.name == "collide":
+            return collision(op, held, ancilla, jumps=jumps or 1)
         return (
             mode_layer(op, held, ancilla, jumps=jumps) if jumps else paper_layer(op, held, ancilla)
         )
 
     def lower(ops: Sequence[Op]) -> Iterator[Op]:
         for op in ops:
-            if op.targets[-1] in modes:
+            if OPERATIONS[op.name].level == "layer" and not modes.isdisjoint(op.targets):
                 yield from layer(op, [registers[wire] for wire in op.targets])
+            elif any(len(registers[wire].wires) > 1 for wire in op.targets):
+                raise IRError(f"{op.name.upper()} acts on a mode that takes several qubits")
             else:
                 yield op if new.keys().isdisjoint(op.targets) else moved(op, new)
 

@@ -8,7 +8,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from qspec_ir.coefficients import is_symbolic, is_zero
+from qspec_ir.coefficients import can_add, is_symbolic, is_zero
 from qspec_ir.euler import ROUNDING, euler_angles
 from qspec_ir.operations import OPERATIONS, gate_matrix
 from qspec_ir.program import Op, Program
@@ -64,6 +64,8 @@ def _product(earlier: Op, later: Op) -> list[Op] | None:
         return None
     if not later.args:
         return []
+    if not can_add(earlier.args[0], later.args[0]):
+        return None
     angle = earlier.args[0] + later.args[0]
     return [] if is_zero(angle) else [later._replace(args=(angle,))]
 

@@ -2,48 +2,60 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 from qspec_compiler.passes.corrections import exact_pair, polaron_shift
 from qspec_compiler.passes.editing import BlockTable
-from qspec_ir.coefficients import Coefficient, is_zero
+from qspec_compiler.passes.step_terms import fluctuation_time, step_terms
+from qspec_ir.coefficients import Drawn, is_symbolic, is_zero
+from qspec_ir.errors import IRError
+from qspec_ir.noise.process import Pair, Phase, Window, angle_names
 from qspec_ir.program import Block, Op, Program, Repeat, Stage
 
 
 def split_first_order(program: Program) -> Program:
     """The paper's step: every layer once, in the order in which it stands."""
-    table = BlockTable(program.blocks)
-    for name in (*_steps(program), *_remainders(program)):
-        leaves = [_factor(program, table, op) for op in program.blocks[name].ops]
-        table.blocks[name] = Block(calls=tuple(leaves))
-    return replace(program, blocks=table.blocks)
+    edit = _Edit(program)
+    steps = (name for repeat in program.repeats for name in repeat.blocks)
+    for name in dict.fromkeys((*steps, *_remainders(program))):
+        ops = (
+            edit.phase(op.targets[0], 0.0, fluctuation_time(op, name))
+            if op.name == "fluctuate"
+            else op
+            for op in program.ops([name])
+        )
+        edit.table.blocks[name] = Block(calls=tuple(map(edit.factor, ops)))
+    return edit.program()
 
 
 def split_second_order(program: Program, *, exact_pairs: bool) -> Program:
-    """Half of the layers that are diagonal in the sites, all the others, and the second half.
+    """A symmetric step: half of one group of layers, all of the other, and the second half.
 
-    The halves fuse across the repeat. Factors that do not commute with each other swap their
-    order on alternate steps, which cancels their first-order error at no cost in gates.
+    One group is diagonal in the sites, and the other moves excitons. The first is the one that is
+    halved, unless it holds centred modes, whose collisions cannot be. The halves fuse across the
+    repeat. Factors that do not commute with each other swap their order on alternate steps, which
+    cancels their first-order error at no cost in gates.
     """
-    table = BlockTable(program.blocks)
-    rewritten: dict[str, Callable[[str], Repeat]] = {}
-    for name in _steps(program):
-        step = _SymmetricStep(program, table, table.blocks.pop(name).ops, exact_pairs)
-        rewritten[name] = step.repeat(name)
+    for repeat in program.repeats:
+        if len(repeat.blocks) > 1:
+            raise IRError(f"delay {repeat.delay} cannot be split: its REPEAT has several blocks")
+    edit, rewritten = _Edit(program), {}
+    steps = dict.fromkeys(repeat.cycle[0] for repeat in program.repeats)
+    others = {*_remainders(program), *(c for b in program.blocks.values() for c in b.calls)}
+    others.update(name for f in program.pathways for c in f.choices for name in c.blocks)
+    for name in steps:
+        if name not in others:
+            del edit.table.blocks[name]
+        rewritten[name] = _SymmetricStep(edit, name, exact_pairs).repeat(name)
     for name in _remainders(program):
-        step = _SymmetricStep(program, table, program.blocks[name].ops, exact_pairs)
-        table.blocks[name] = Block(calls=(*step.opening(), *step.closing(reverse=True)))
+        step = _SymmetricStep(edit, name, exact_pairs)
+        edit.table.blocks[name] = Block(calls=tuple(step.alone()))
 
     def rewrite(stage: Stage) -> Stage:
         return rewritten[stage.cycle[0]](stage.delay) if isinstance(stage, Repeat) else stage
 
-    return replace(program, blocks=table.blocks).map_stages(rewrite)
-
-
-def _steps(program: Program) -> list[str]:
-    return list(dict.fromkeys(repeat.cycle[0] for repeat in program.repeats))
+    return edit.program().map_stages(rewrite)
 
 
 def _remainders(program: Program) -> list[str]:
@@ -52,74 +64,149 @@ def _remainders(program: Program) -> list[str]:
     )
 
 
-def _factor(program: Program, table: BlockTable, op: Op) -> str:
-    return table.leaf("_".join([op.name, *(program.wires[w].name for w in op.targets)]), [op])
+class _Edit:
+    """A program while it gains blocks, and windows on its noise."""
+
+    def __init__(self, source: Program) -> None:
+        self.source, self.table = source, BlockTable(source.blocks)
+        self.site = {wire: site for site, wire in enumerate(source.wires_of("site"))}
+        self._windows = dict(source.noise.windows) if source.noise else {}
+        self._names: dict[tuple[type, Window], str] = {}
+
+    def program(self) -> Program:
+        noise = self.source.noise and replace(self.source.noise, windows=self._windows)
+        return replace(self.source, blocks=self.table.blocks, noise=noise)
+
+    def factor(self, op: Op, ops: list[Op] | None = None) -> str:
+        """A leaf named after `op`, which holds `ops` or else `op` itself."""
+        name = "_".join([op.name, *(self.source.wires[wire].name for wire in op.targets)])
+        return self.table.leaf(name, ops or [op])
+
+    def phase(self, wire: int, start: float, stop: float) -> Op:
+        if wire not in self.site:
+            raise IRError(f"FLUCTUATE needs a site, and {self.source.wires[wire].name} is none")
+        (angle,) = self.drawn("phase", Phase(self.site[wire], start, stop))
+        return Op("energy", (wire,), (angle,))
+
+    def drawn(self, stem: str, window: Window) -> list[Drawn]:
+        if (key := (type(window), window)) not in self._names:
+            number = len(self._windows) + 1
+            while f"{stem}{number}" in self._windows:
+                number += 1
+            self._names[key] = f"{stem}{number}"
+            self._windows[self._names[key]] = window
+        return [Drawn(name) for name in angle_names(self._names[key], window)]
 
 
 class _SymmetricStep:
-    def __init__(
-        self, program: Program, table: BlockTable, ops: Sequence[Op], exact_pairs: bool
-    ) -> None:
-        self._program, self._table = program, table
-        sizes: defaultdict[str, dict[int, Coefficient]] = defaultdict(dict)
-        for op in ops:
-            sizes[op.name][op.targets[-1]] = op.args[0]
-        self._energy, self._damp, self._dephase = sizes["energy"], sizes["damp"], sizes["dephase"]
-        self._couplings = [op for op in ops if op.name == "couple"]
-        for coupling in self._couplings:
-            site, mode = coupling.targets
-            shift = polaron_shift(coupling.args[0], self._energy.get(mode, 0.0))
-            self._energy[site] = self._energy.get(site, 0.0) + shift
-        exchanges = [op for op in ops if op.name in ("hop", "relax", "trap")]
-        if exact_pairs:
-            bare = dict(self._energy)
-            exchanges = [self._made_exact(op, bare) if op.name == "hop" else op for op in exchanges]
-        self._exchanges = [_factor(program, table, op) for op in exchanges]
-        touched = [wire for op in exchanges for wire in op.targets]
+    """The factors of one step. Each covers a stretch of time, in steps from its block's start."""
+
+    def __init__(self, edit: _Edit, block: str, exact_pairs: bool) -> None:
+        self._edit, self._exact_pairs = edit, exact_pairs
+        self._terms = terms = step_terms(edit.source, block)
+        for mode, sites in terms.couplings.items():
+            for site, size in sites.items():
+                terms.energy[site] += polaron_shift(size, terms.energy.get(mode, 0.0))
+        self._bare = dict(terms.energy)
+        self._halves_exchanges = bool(terms.collisions)
+        self._angles = {}
+        for index, op in enumerate(terms.exchanges):
+            if (
+                op.name == "hop"
+                and exact_pairs
+                and not (self._halves_exchanges or self._is_noisy(op))
+            ):
+                a, b = op.targets
+                gap = self._bare.get(a, 0.0) - self._bare.get(b, 0.0)
+                self._angles[index], shift = exact_pair(op.args[0], gap)
+                terms.energy[a] += shift
+                terms.energy[b] -= shift
+        touched = [wire for op in terms.exchanges for wire in op.targets]
         self._order_matters = len(set(touched)) < len(touched)
 
     def repeat(self, name: str) -> Callable[[str], Repeat]:
-        define = self._table.sequence
-        first = define(f"{name}_first", self.opening())
+        define = self._edit.table.sequence
+        first = define(f"{name}_first", self._opening())
         turns = [True, False] if self._step(True) != self._step(False) else [False]
         cycle = tuple(define(f"{name}_back" if turn else name, self._step(turn)) for turn in turns)
-        last = tuple(define(f"{name}_last", self.closing(reverse=turn)) for turn in turns)
+        last = tuple(define(f"{name}_last", self._closing(turn, 0.0)) for turn in turns)
         return lambda delay: Repeat(delay, cycle, first, last)
 
-    def opening(self) -> list[str]:
-        return [*self._local("first", 0.5, reverse=False, damped=True), *self._exchanges]
+    def alone(self) -> list[str]:
+        """A whole step that fuses with no other."""
+        return [*self._opening(), *self._closing(True, 1.0)]
 
-    def closing(self, *, reverse: bool) -> list[str]:
-        return self._local("last", 0.5, reverse=reverse, damped=False)
+    def _opening(self) -> list[str]:
+        if self._halves_exchanges:
+            return [*self._exchanges(0.0, 0.0, 0.5, False), *self._local("step", 0.0, 1.0)]
+        return [*self._local("first", 0.0, 0.5), *self._exchanges(0.0, 0.5, 1.0, False)]
 
     def _step(self, reverse: bool) -> list[str]:
-        exchanges = self._exchanges[:: -1 if reverse and self._order_matters else 1]
-        return [*self._local("step", 1.0, reverse=reverse, damped=True), *exchanges]
+        if self._halves_exchanges:
+            return [*self._exchanges(-0.5, 0.0, 0.5, reverse), *self._local("step", 0.0, 1.0)]
+        local = self._local("step", -0.5, 0.5, reverse=reverse)
+        return [*local, *self._exchanges(0.0, 0.5, 1.0, reverse)]
 
-    def _made_exact(self, hop: Op, bare: dict[int, Coefficient]) -> Op:
-        a, b = hop.targets
-        angle, shift = exact_pair(hop.args[0], bare.get(a, 0.0) - bare.get(b, 0.0))
-        self._energy[a] = self._energy.get(a, 0.0) + shift
-        self._energy[b] = self._energy.get(b, 0.0) - shift
-        return Op("hop", hop.targets, (angle,))
+    def _closing(self, reverse: bool, end: float) -> list[str]:
+        if self._halves_exchanges:
+            return self._exchanges(end - 0.5, end, end, reverse)
+        return self._local("last", end - 0.5, end, reverse=reverse, damped=False)
 
-    def _local(self, part: str, share: float, *, reverse: bool, damped: bool) -> list[str]:
+    def _is_noisy(self, op: Op) -> bool:
+        return not self._terms.noisy.isdisjoint(op.targets)
+
+    def _exchanges(self, start: float, pivot: float, stop: float, reverse: bool) -> list[str]:
+        """A leaf for each layer that moves excitons. All act at the instant `pivot`."""
+        leaves = []
+        for index, op in enumerate(self._terms.exchanges):
+            size = self._angles.get(index, (stop - start) * op.args[0])
+            ops = [op._replace(args=(size,))]
+            if op.name == "hop" and self._exact_pairs and index not in self._angles:
+                ops = self._exact_hop(op, start, pivot, stop)
+            leaves.append(self._edit.factor(op, ops))
+        return leaves[:: -1 if reverse and self._order_matters else 1]
+
+    def _exact_hop(self, hop: Op, start: float, pivot: float, stop: float) -> list[Op]:
+        """The hop between phases that make it the exact propagator of its two sites."""
+        (a, b), (size,), time = hop.targets, hop.args, self._terms.duration
+        gap = self._bare.get(a, 0.0) - self._bare.get(b, 0.0)
+        if not self._is_noisy(hop):
+            turn, shift = exact_pair((stop - start) * size, (stop - start) * gap)
+            early = gap * ((start + stop) / 2 - pivot)
+            before, after = (shift + early) / 2, (shift - early) / 2
+        elif is_symbolic(size) or is_symbolic(gap):
+            raise IRError('a hop between noisy sites with symbols needs pair_propagator = "split"')
+        else:
+            sites, times = self._edit.site, (start * time, pivot * time, stop * time)
+            window = Pair(sites[a], sites[b], size / time, gap / time, *times)
+            before, turn, after = self._edit.drawn("pair", window)
+        phases = [[Op("energy", (a,), (x,)), Op("energy", (b,), (-x,))] for x in (before, after)]
+        return [*phases[0], Op("hop", (a, b), (turn,)), *phases[1]]
+
+    def _local(
+        self, part: str, start: float, stop: float, *, reverse: bool = False, damped: bool = True
+    ) -> list[str]:
         """A leaf for each site and each mode.
 
         A mode's free motion commutes with the exchanges, so it joins the coupling before it.
         """
-        wires = self._program.wires
+        terms, wires, share = self._terms, self._edit.source.wires, stop - start
         leaves: dict[int, list[Op]] = {}
-        for site in self._program.wires_of("site"):
-            sizes = {"energy": self._energy.get(site, 0.0), "dephase": self._dephase.get(site, 0.0)}
-            leaves[site] = [Op(name, (site,), (share * size,)) for name, size in sizes.items()]
-        for coupling in self._couplings:
-            mode = coupling.targets[1]
-            turn, decay = self._energy.get(mode, 0.0), self._damp.get(mode, 0.0)
-            size = share * coupling.args[0]
+        for site in self._edit.site:
+            leaves[site] = [Op("energy", (site,), (share * terms.energy.get(site, 0.0),))]
+            if site in terms.noisy:
+                times = start * terms.duration, stop * terms.duration
+                leaves[site].append(self._edit.phase(site, *times))
+            leaves[site].append(Op("dephase", (site,), (share * terms.dephase.get(site, 0.0),)))
+        for mode in self._edit.source.wires_of("mode"):
             label = "reversed" if reverse and wires[mode].levels > 2 else ""
-            leaves[mode] = [Op("couple", coupling.targets, (size,), label)]
+            sizes = list(terms.couplings.get(mode, {}).items())[:: -1 if reverse else 1]
+            leaves[mode] = [Op("couple", (site, mode), (share * g,), label) for site, g in sizes]
             if damped:
-                leaves[mode] += [Op("energy", (mode,), (turn,)), Op("damp", (mode,), (decay,))]
+                leaves[mode].append(Op("energy", (mode,), (terms.energy.get(mode, 0.0),)))
+                leaves[mode].append(Op("damp", (mode,), (terms.damp.get(mode, 0.0),)))
         kept = {w: [op for op in ops if not is_zero(op.args[0])] for w, ops in leaves.items()}
-        return [self._table.leaf(f"{wires[w].name}_{part}", ops) for w, ops in kept.items() if ops]
+        for op in terms.collisions:
+            kept[op.targets[-1]].append(op)
+        define = self._edit.table.leaf
+        return [define(f"{wires[w].name}_{part}", ops) for w, ops in kept.items() if ops]

@@ -23,7 +23,7 @@ def mode_layer(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: in
     (size,), mode = op.args, registers[-1]
     if mode.encoding == "unary":
         if op.name == "damp":
-            return _unary_damping(mode, ancilla, _jump_angles(mode.levels, size, jumps))
+            return _unary_damping(mode, ancilla, jump_angles(mode.levels, size, jumps))
         if op.name == "couple":
             return _unary_coupling(registers[0].wires[0], mode, size, reverse=bool(op.label))
         return paper_layer(op, registers, ancilla)
@@ -34,7 +34,7 @@ def mode_layer(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: in
     if op.name == "energy":
         ops = [Op("rz", (wire,), (-size * 2**bit,)) for bit, wire in enumerate(mode.wires)]
     else:
-        ops = _damping(mode.wires, ancilla, _jump_angles(mode.levels, size, jumps))
+        ops = damping(mode.wires, ancilla, jump_angles(mode.levels, size, jumps))
     return [*to_binary, *ops, *to_binary[::-1]] if mode.encoding == "gray" else ops
 
 
@@ -66,7 +66,7 @@ def _coupling(site: int, mode: Register, size: Coefficient, *, reverse: bool) ->
     return ops + _to_binary(mode.wires) if reverse else ops
 
 
-def _jump_angles(levels: int, decay: Coefficient, jumps: int) -> dict[int, list[Coefficient]]:
+def jump_angles(levels: int, decay: Coefficient, jumps: int) -> dict[int, list[Coefficient]]:
     """For each collision in turn: the quanta that it takes, and its angle at each level.
 
     One collision, with the chance n p at level n, gives ⟨n⟩ exactly and ⟨a⟩ to second order.
@@ -90,7 +90,7 @@ def _at_most_one(chance: Coefficient, level: int) -> Coefficient:
     return chance if level == 1 else (1 + chance - sqrt((1 - chance) ** 2)) / 2
 
 
-def _damping(wires: Sequence[int], ancilla: int, jumps: dict[int, list[Coefficient]]) -> list[Op]:
+def damping(wires: Sequence[int], ancilla: int, jumps: dict[int, list[Coefficient]]) -> list[Op]:
     """In binary: turn the ancilla by the level's angle, then count down where it is 1."""
     ops = []
     for quanta, angles in jumps.items():

@@ -7,7 +7,7 @@ import math
 import re
 from typing import TYPE_CHECKING
 
-from qspec_ir.coefficients import FUNCTIONS, Coefficient, settle
+from qspec_ir.coefficients import FUNCTIONS, Coefficient, Drawn, settle
 from qspec_ir.errors import IRError
 
 if TYPE_CHECKING:
@@ -19,12 +19,19 @@ MAX_EXPONENT = 16
 _MAX_INTEGER = 2**63
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_DRAWN = re.compile(
+    rf"(?:({NUMBER.pattern})\s*\*\s*)?\$(\w+)(?:\s*([-+])\s*({NUMBER.pattern}))?", re.ASCII
+)
 _CHARACTERS = re.compile(r"[A-Za-z0-9_ \t.+\-*/()]+")
 _NAME_START = re.compile(r"(?<![\w.])(?=[A-Za-z_])")
 _ALLOWED = f"numbers, symbols, + - * / ** and {', '.join(FUNCTIONS)}"
 
 
 def format_coefficient(value: Coefficient) -> str:
+    if isinstance(value, Drawn):
+        scale = "" if value.scale == 1 else f"{value.scale!r}*"
+        offset = f" {'-' if value.offset < 0 else '+'} {abs(value.offset)!r}"
+        return f"{scale}${value.name}{offset if value.offset else ''}"
     if isinstance(value, (float, int)) or value.is_Float or value.is_NumberSymbol:
         return repr(float(value))
     if value.is_Add:
@@ -49,6 +56,8 @@ def parse_coefficient(text: str) -> Coefficient:
     text = text.strip()
     if NUMBER.fullmatch(text):
         return float(text)
+    if "$" in text:
+        return _drawn(text)
     if len(text) > MAX_LENGTH:
         raise IRError(f"an expression is over the limit of {MAX_LENGTH:,} characters")
     try:
@@ -61,6 +70,15 @@ def parse_coefficient(text: str) -> Coefficient:
         raise IRError(f"cannot read {text[:60]!r}; an expression holds {_ALLOWED}") from None
     except (ArithmeticError, TypeError):
         raise IRError(f"{text[:60]!r} holds a number that is too large or not real") from None
+
+
+def _drawn(text: str) -> Drawn:
+    if found := _DRAWN.fullmatch(text[:MAX_LENGTH]):
+        scale, name, sign, offset = found.groups()
+        numbers = float(scale or 1), (-1 if sign == "-" else 1) * float(offset or 0)
+        if all(map(math.isfinite, numbers)):
+            return Drawn(name, *numbers)
+    raise IRError(f"cannot read {text[:60]!r}; write a drawn angle as in -0.5*$name + 2")
 
 
 def _build(node: ast.expr, depth: int) -> sympy.Expr:

@@ -58,3 +58,10 @@ def complex_number(word: str) -> complex:
     if not cmath.isfinite(value):
         raise unexpected(word, "a finite number")
     return value
+
+
+def complex_text(value: complex) -> str:
+    value = complex(value)
+    if not value.imag:
+        return repr(value.real)
+    return f"{value.real!r}{value.imag:+}j" if value.real else f"{value.imag!r}j"

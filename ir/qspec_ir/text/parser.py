@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from qspec_ir.errors import IRError
+from qspec_ir.noise.process import Noise
 from qspec_ir.program import (
     Block,
     Choice,
@@ -24,16 +25,18 @@ from qspec_ir.program import (
 from qspec_ir.text.expressions import parse_coefficient
 from qspec_ir.text.files import read_text
 from qspec_ir.text.lines import Lines, complex_number, real_number, unexpected, whole_number
+from qspec_ir.text.noise_section import read_noise
 from qspec_ir.text.printer import FORMAT, HEADER
 from qspec_ir.verify import op_fault, verify
 
 MAX_SIZE = 256 * 2**20
 
 _OPERATION = re.compile(r"(\w+)(?:\[(\w*)\])?\s*(?:\((.*)\))?([^()]*)")
-_SUBJECT = re.compile(r"(?:wire|block|delay|diagram) (?:name ')?[^\s:']+")
+_SUBJECT = re.compile(r"(?:wire|block|delay|diagram) (?:name ')?[^\s:']+|noise")
 _STATEMENTS = (
     "DT time, WIRE name role, MEASURE sign|occupation wires, DIAGRAMS names, "
-    "BLOCK name {, DELAY name { or PATHWAYS diagram weights {"
+    "NOISE DRAWS n SEED n SPAN time SUBSTEPS n {, BLOCK name {, "
+    "DELAY name { or PATHWAYS diagram weights {"
 )
 
 
@@ -56,6 +59,7 @@ class _Parser:
         self._lines = lines
         self._dt: float | None = None
         self._measurement: Measurement | None = None
+        self._noise: Noise | None = None
         self._diagrams: tuple[str, ...] = ()
         self._wires: list[Wire] = []
         self._wire_index: dict[str, int] = {}
@@ -81,6 +85,7 @@ class _Parser:
             self._diagrams,
             tuple(self._pathways),
             self._measurement,
+            self._noise,
         )
         self._verify(program)
         return program
@@ -89,9 +94,9 @@ class _Parser:
         words = statement.split()
         if len(words) != 2 or words[0] != HEADER:
             raise unexpected(statement, f"'{HEADER} {FORMAT}' first")
-        if whole_number(words[1]) != FORMAT:
+        if not 1 <= whole_number(words[1]) <= FORMAT:
             raise IRError(
-                f"this is format {words[1]}, and we read {FORMAT}; upgrade qspec-compiler"
+                f"this is format {words[1]}, and we read up to {FORMAT}; upgrade qspec-compiler"
             )
 
     def _statement(self, statement: str) -> None:
@@ -113,6 +118,9 @@ class _Parser:
                 self._declare("DIAGRAMS")
                 self._declared |= {f"diagram {name}": self._lines.number for name in names}
                 self._diagrams = tuple(names)
+            case ["NOISE", "DRAWS", draws, "SEED", seed, "SPAN", span, "SUBSTEPS", parts, "{"]:
+                self._declare("noise")
+                self._noise = read_noise(self._lines, draws, seed, span, parts)
             case ["BLOCK", name, "{"]:
                 self._declare(f"block {name}")
                 self._blocks[name] = self._block()

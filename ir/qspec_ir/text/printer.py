@@ -6,19 +6,24 @@ from collections.abc import Iterable, Iterator
 
 from qspec_ir.program import Choice, Delay, Op, Program, Stage
 from qspec_ir.text.expressions import format_coefficient
+from qspec_ir.text.lines import complex_text
+from qspec_ir.text.noise_section import noise_lines
 
 HEADER = "QSPEC_IR"
-FORMAT = 1
+FORMAT = 2
+_SINCE_FORMAT_2 = ("collide", "fluctuate")
 
 
 def to_text(program: Program) -> str:
     names = [wire.name for wire in program.wires]
-    lines = [f"{HEADER} {FORMAT}", f"DT {float(program.dt)!r}"]
+    lines = [f"{HEADER} {_format(program)}", f"DT {float(program.dt)!r}"]
     for wire in program.wires:
         lines.append(f"WIRE {wire.name} {wire.role}" + f" {wire.levels}" * (wire.levels != 2))
     measured = (names[wire] for wire in program.measurement.wires)
     lines.append(" ".join(("MEASURE", program.measurement.kind, *measured)))
     lines.append(" ".join(("DIAGRAMS", *program.diagrams)))
+    if program.noise:
+        lines += ["", *noise_lines(program.noise)]
     for name, block in program.blocks.items():
         body = [*(_op(op, names) for op in block.ops), *(f"CALL {call}" for call in block.calls)]
         lines += ["", *_section(f"BLOCK {name}", body)]
@@ -28,6 +33,12 @@ def to_text(program: Program) -> str:
         stages = (line for stage in family.stages for line in _stage(stage))
         lines += ["", *_section(f"PATHWAYS {family.diagram} {_numbers(family.weights)}", stages)]
     return "\n".join(lines) + "\n"
+
+
+def _format(program: Program) -> int:
+    """The oldest format that can hold the program, so that the most releases read it."""
+    names = {op.name for block in program.blocks.values() for op in block.ops}
+    return FORMAT if program.noise or not names.isdisjoint(_SINCE_FORMAT_2) else 1
 
 
 def _section(head: str, body: Iterable[str]) -> list[str]:
@@ -58,10 +69,4 @@ def _stage(stage: Stage) -> list[str]:
 
 
 def _numbers(values: Iterable[complex]) -> str:
-    return " ".join(map(_number, map(complex, values)))
-
-
-def _number(value: complex) -> str:
-    if not value.imag:
-        return repr(value.real)
-    return f"{value.real!r}{value.imag:+}j" if value.real else f"{value.imag!r}j"
+    return " ".join(map(complex_text, values))
