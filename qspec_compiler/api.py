@@ -84,8 +84,8 @@ class Compilation:
         at: Points | None = None,
         device: PathLike | None = None,
     ) -> Iterator[Circuit]:
-        """One after the other, with the spec's parameters left as symbols."""
-        return circuits_of(Handover(self._build, diagrams, at or {}, _profile(device)).programs())
+        """One at a time, with each draw's angles bound and the spec's parameters as symbols."""
+        return circuits_of(Handover(self._build, diagrams, at or {}, _profile(device)).program())
 
     def export(
         self,
@@ -93,16 +93,21 @@ class Compilation:
         target: str = "qasm3",
         *,
         unroll: bool = False,
+        bind: bool = False,
         diagrams: Sequence[str] = (),
         at: Points | None = None,
         device: PathLike | None = None,
         max_bytes: int = MAX_BYTES,
         progress: bool = False,
     ) -> int:
-        """Writes a program for each circuit, and `manifest.json`. Returns how many programs."""
+        """Writes a program for each circuit, and `manifest.json`. Returns how many programs.
+
+        With classical noise each is a template, and `angles.npy` has a row for each draw. `bind`
+        writes a plain program for each draw instead.
+        """
         handover = Handover(self._build, diagrams, at or {}, _profile(device))
         with show_progress("Writing", progress) as advance:
-            return handover.export(Path(folder), target, unroll, max_bytes, advance)
+            return handover.export(Path(folder), target, unroll, bind, max_bytes, advance)
 
     def run(
         self,

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from qspec_backends.errors import import_extra
-from qspec_ir.circuits import grid_points, paths
+from qspec_backends.export.draws import BoundDraws
+from qspec_ir.circuits import Path, grid_points, paths
 from qspec_ir.program import Program, Run
 
 if TYPE_CHECKING:
@@ -20,15 +21,16 @@ class Circuit:
     """A diagram's value at `times` is Σ weight × ⟨observable⟩ over its circuits.
 
     The observable is (-1)^c[0] for a response. For populations it is each bit of `c`: a site,
-    then the trap. `member` counts the members of a disorder ensemble, whose mean the weights take.
+    then the trap. `member` counts the draws of the noise and disorder, whose mean the weights take.
     """
 
     diagram: str
     times: Mapping[str, float]
     weight: complex
     member: int
-    _program: Program = field(repr=False)
-    _runs: tuple[Run, ...] = field(repr=False)
+    _draws: BoundDraws = field(repr=False)
+    _path: Path = field(repr=False)
+    _point: tuple[int, ...] = field(repr=False)
 
     def to_qasm3(self, *, unroll: bool = False) -> str:
         from qspec_backends.targets.qasm3 import to_qasm3
@@ -47,17 +49,28 @@ class Circuit:
 
         return to_qiskit(self._program, self._runs, unroll=unroll)
 
+    @property
+    def _program(self) -> Program:
+        return self._draws.program(self.member)
 
-def circuits_of(programs: list[Program]) -> Iterator[Circuit]:
-    for member, program in enumerate(programs):
+    @property
+    def _runs(self) -> tuple[Run, ...]:
+        return self._draws.runs(self.member, self._path, self._point)
+
+
+def circuits_of(program: Program) -> Iterator[Circuit]:
+    """Draw after draw. A draw's angles are made only when one of its circuits is built."""
+    draws = BoundDraws(program)
+    for member in range(program.draws):
         for point in grid_points(program):
             times = {d.name: d.times[k] for d, k in zip(program.delays, point, strict=True)}
             for path in paths(program):
                 yield Circuit(
                     diagram=path.pathways.diagram,
                     times=times,
-                    weight=path.weight / len(programs),
+                    weight=path.weight / program.draws,
                     member=member,
-                    _program=program,
-                    _runs=path.runs(program, point),
+                    _draws=draws,
+                    _path=path,
+                    _point=point,
                 )

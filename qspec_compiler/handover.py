@@ -38,30 +38,33 @@ class Handover:
     at: Points
     device: Device | None
 
-    def programs(self) -> list[Program]:
+    def program(self) -> Program:
+        """With its noise, so that one routing serves all draws."""
         scale = self.build.problem.presentation.units.time_scale
         try:
             points = {k: (scale * np.ravel(v).astype(float)).tolist() for k, v in self.at.items()}
         except (TypeError, ValueError):
             raise BackendError(f"`at` needs times for each delay, not {self.at!r}") from None
         diagrams = [self.diagrams] if isinstance(self.diagrams, str) else self.diagrams
-        chosen = [select(p, diagrams, points) for p in self.build.programs(symbolic=True)]
-        return [lower_to_device(p, self.device) for p in chosen] if self.device else chosen
+        chosen = select(self.build.lowered(symbolic=True), diagrams, points)
+        return lower_to_device(chosen, self.device) if self.device else chosen
 
     def export(
         self,
         folder: Path,
         target: str,
         unroll: bool,
+        bind: bool,
         max_bytes: int,
         advance: Callable[[float], None],
     ) -> int:
         device = self.device
         exported = export(
-            self.programs(),
+            self.program(),
             folder,
             target,
             unroll=unroll or (device is not None and not device.takes_loops),
+            bind=bind,
             vendor=device.vendor if device else None,
             max_bytes=max_bytes,
             context={"spec": self.build.problem.spec, "device": device.name if device else None},
@@ -78,6 +81,8 @@ def collect_result(folder: Path, counts: Path | Mapping[str, Any], bit_order: st
         problem = _exported_problem(found)
     except SpecError as error:
         raise SpecError(f"{folder / MANIFEST}: {error}; compile again to restore it") from None
+    for note in found.notes:
+        warnings.warn(note, QspecWarning, stacklevel=3)
     return build_result(problem, found.estimates, dt=found.dt, engine="counts")
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 from rich.console import Console
 from typer import Argument, Exit, Option, Typer
 
+from qspec_backends.export.manifest import ANGLES
 from qspec_compiler import api
 from qspec_compiler.cli import options as flags
 from qspec_compiler.diagram_art import draw_diagrams
@@ -57,6 +58,9 @@ def _compile(
         str, Option("--target", "-t", help="qasm3, qasm2, braket, cirq, qiskit or ir.")
     ] = "qasm3",
     unroll: Annotated[bool, Option("--unroll", help="Write no loops.")] = False,
+    bind: Annotated[
+        bool, Option("--bind", help="Write a program for each draw of the noise, not templates.")
+    ] = False,
     device: flags.Device = None,
     diagram: Annotated[
         list[str] | None, Option(metavar="NAME", help="Write only this diagram. Repeatable.")
@@ -73,13 +77,15 @@ def _compile(
         output,
         target,
         unroll=unroll,
+        bind=bind,
         device=device,
         diagrams=diagram or (),
         at=flags.parse_points(at or []),
         max_bytes=flags.parse_size(max_size),
         progress=True,
     )
-    print(f"Wrote {counted(files, 'program')} and manifest.json to {output}")
+    kind, angles = ("template", f", {ANGLES}") if (output / ANGLES).exists() else ("program", "")
+    print(f"Wrote {counted(files, kind)}{angles} and manifest.json to {output}")
 
 
 @app.command("report")

@@ -15,6 +15,7 @@ from qspec_backends.export.collect import collect
 from qspec_backends.export.writer import export
 from qspec_compiler.model import Options
 from qspec_compiler.pipeline import build_program
+from qspec_ir.noise.process import Noise, Offsets
 from qspec_ir.text import read_program, to_text
 from support.consumers import probabilities, qiskit_qpy
 from support.models import absorption, dimer, populations
@@ -57,16 +58,19 @@ def test_probabilities_have_no_variance_but_single_shots_do():
 
 
 def test_bit_orders_and_spaces(tmp_path):
-    export([build_program(dimer(), populations((0,)), Options(), 1)], tmp_path, "qasm3", context={})
+    export(build_program(dimer(), populations((0,)), Options(), 1), tmp_path, "qasm3", context={})
     counts = {next(tmp_path.glob("*.qasm")).name: {"0 1": 3, "10": 1}}
     assert collect(tmp_path, counts).estimates.values.ravel().tolist() == [0.75, 0.25]
     assert collect(tmp_path, counts, bit_order="big").estimates.values.ravel()[0] == 0.25
 
 
 def test_an_ensemble_gives_its_mean(tmp_path):
-    models = [dimer(energies=(energy, 2.2)) for energy in (2.3, 2.4)]
+    shifts = np.random.default_rng(5).normal(size=(2, 1)) * 0.1
+    models = [dimer(0, energies=(2.3 + shift, 2.2)) for (shift,) in shifts.tolist()]
     members = [build_program(model, absorption((3,)), Options(), 1.0) for model in models]
-    export(members, tmp_path, "qiskit", context={})
+    disordered = dimer(0, energies=(2.3, 2.2), noise=Noise(2, offsets=Offsets((0.1,), 5)))
+    program = build_program(disordered, absorption((3,)), Options(), 1.0)
+    export(program, tmp_path, "qiskit", context={})
     found = collect(tmp_path, probabilities(tmp_path, qiskit_qpy)).estimates
     first, second = (run_program(member).values for member in members)
     np.testing.assert_allclose(found.values, (first + second) / 2, atol=1e-9)
@@ -104,7 +108,7 @@ def test_missing_surplus_and_repeated_counts(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format": 1', '"format": 2', "upgrade"),
+        ('"format": 1', '"format": 3', "upgrade"),
         ('"dt": 0.5', '"dt": NaN', "damaged .dt"),
         ('"files": 4', '"files": 5', "5 different paths"),
         ('"point": [1]', '"point": [2]', "outside the grid"),

@@ -70,7 +70,7 @@ def every_gate():
 
 def through(route, program, folder):
     target, options, consumer = ROUTES[route]
-    export([program], folder, target, context={}, **options)
+    export(program, folder, target, context={}, **options)
     return collect(folder, probabilities(folder, consumer)).estimates.values
 
 

@@ -54,7 +54,7 @@ CONSUMERS = {
 def test_binding_later(target, names, propagator, tmp_path):
     program = compiled(names, propagator)
     assert program.symbols() == names
-    export([program], tmp_path, target, context={})
+    export(program, tmp_path, target, context={})
     found = collect(tmp_path, probabilities(tmp_path, CONSUMERS[target])).estimates.values
     np.testing.assert_allclose(found, run_program(compiled((), propagator)).values, atol=1e-9)
 
@@ -65,27 +65,27 @@ def test_cirq_objects_hold_functions_though_its_json_cannot(tmp_path):
     table = cirq_probabilities(cirq.resolve_parameters(circuit, VALUES))
     assert table["01"] == pytest.approx(run_program(compiled((), "exact")).values[0, 0, 0].real)
     with pytest.raises(BackendError, match="pair_propagator"):
-        export([program], tmp_path, "cirq", context={})
+        export(program, tmp_path, "cirq", context={})
 
 
 def test_functions_in_angles_are_noted(tmp_path):
-    [note] = export([compiled(VALUES, "exact")], tmp_path, "qasm3", context={}).notes
+    [note] = export(compiled(VALUES, "exact"), tmp_path, "qasm3", context={}).notes
     assert "pair_propagator" in note
     openqasm3.parse(next(tmp_path.glob("*.qasm")).read_text())
-    assert not export([compiled(("E1", "J"), "split")], tmp_path, "qasm3", context={}).notes
+    assert not export(compiled(("E1", "J"), "split"), tmp_path, "qasm3", context={}).notes
 
 
 def test_symbolic_qpy_has_equal_bytes(tmp_path):
     files = set()
     for _ in range(4):
-        export([compiled(VALUES, "exact")], tmp_path, "qiskit", context={})
+        export(compiled(VALUES, "exact"), tmp_path, "qiskit", context={})
         files.add(next(tmp_path.glob("*.qpy")).read_bytes())
     assert len(files) == 1
 
 
 def test_qasm2_refuses_symbols(tmp_path):
     with pytest.raises(BackendError, match="no parameters, and J"):
-        export([compiled(("J",), "split")], tmp_path / "out", "qasm2", context={})
+        export(compiled(("J",), "split"), tmp_path / "out", "qasm2", context={})
     assert not list(tmp_path.iterdir())
 
 
@@ -94,4 +94,4 @@ def test_names_that_qasm_has_taken_are_refused(name, tmp_path):
     model = dimer(0, energies=(symbol(name), 2.2))
     program = build_program(model, populations((1,)), Options(recipe="paper"), 1.0)
     with pytest.raises(BackendError, match="rename the symbol"):
-        export([program], tmp_path, "qasm3", context={})
+        export(program, tmp_path, "qasm3", context={})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,18 +14,22 @@ from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates, ensemble_mean
 from qspec_backends.export.counts import Outcomes, read_outcomes
 from qspec_backends.export.json_file import read_json
-from qspec_backends.export.manifest import Manifest, read_manifest, value_shape
+from qspec_backends.export.manifest import Entry, Manifest, read_manifest, value_shape
 from qspec_backends.shots import bit_statistics
+from qspec_ir.arrays import Reals
 from qspec_ir.program import Measurement
 
 
 @dataclass(frozen=True)
 class Collected:
+    """`notes` tell the user what the estimates lack."""
+
     estimates: Estimates
     diagrams: tuple[str, ...]
     axes: dict[str, tuple[float, ...]]
     dt: float
     context: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 def collect(
@@ -49,29 +54,87 @@ def collect(
         little_endian=bit_order == "little",
         source=str(counts) if isinstance(counts, Path) else "counts",
     )
+    readings = _Readings(manifest, outcomes)
     return Collected(
-        ensemble_mean(_members(manifest, outcomes)),
+        readings.of_templates() if "angles" in manifest else readings.of_members(),
         tuple(manifest["diagrams"]),
         {axis["name"]: tuple(axis["times"]) for axis in manifest["axes"]},
         manifest["dt"],
         manifest["context"],
+        readings.notes(),
     )
 
 
-def _members(manifest: Manifest, outcomes: Mapping[str, Outcomes]) -> list[Estimates]:
-    shape, readout = value_shape(manifest), manifest["measurement"]
-    values, variance = np.zeros(shape, dtype=np.complex128), np.zeros(shape)
-    measurement = Measurement(readout["kind"], tuple(range(readout["bits"])))
-    # Among fractions {"0": 1} is a probability. Among whole numbers it is one shot.
-    has_fractions = any(outcome.fractional for outcome in outcomes.values())
-    sampled = False
-    for entry in manifest["programs"]:
-        outcome = outcomes[entry["path"]]
-        mean, spread = bit_statistics(measurement, np.array(outcome.ones), np.array(outcome.total))
-        weight = complex(*entry["weight"]) * manifest["members"]
-        place = entry["member"], manifest["diagrams"].index(entry["diagram"]), *entry["point"]
-        values[place] += weight * mean
-        if not (has_fractions and outcome.sums_to_one):
+class _Readings:
+    """What each program of an export measured, and the weighted sums of that."""
+
+    def __init__(self, manifest: Manifest, outcomes: Mapping[str, Outcomes]) -> None:
+        self._manifest, self._outcomes = manifest, outcomes
+        self._draws = manifest["angles"]["draws"] if "angles" in manifest else 1
+        readout = manifest["measurement"]
+        self._measurement = Measurement(readout["kind"], tuple(range(readout["bits"])))
+        # Among fractions {"0": 1} is a probability. Among whole numbers it is one shot.
+        has_fractions = any(outcome.fractional for outcome in outcomes.values())
+        self._exact = {path for path, o in outcomes.items() if has_fractions and o.sum_to_one}
+        self._is_sampled = len(self._exact) < len(outcomes)
+
+    def of_members(self) -> Estimates:
+        manifest, shape = self._manifest, value_shape(self._manifest)
+        values, variance = np.zeros(shape, dtype=np.complex128), np.zeros(shape)
+        for entry in manifest["programs"]:
+            mean, spread = self._pooled(entry)
+            weight = complex(*entry["weight"]) * manifest["members"]
+            place = entry["member"], manifest["diagrams"].index(entry["diagram"]), *entry["point"]
+            values[place] += weight * mean
             variance[place] += np.abs(weight) ** 2 * spread
-            sampled = True
-    return [Estimates(v, s if sampled else None) for v, s in zip(values, variance, strict=True)]
+        members = zip(values, variance, strict=True)
+        return ensemble_mean([Estimates(v, s if self._is_sampled else None) for v, s in members])
+
+    def of_templates(self) -> Estimates:
+        """The spread of the draws holds their shot noise. A pooled program adds its own."""
+        manifest, draws = self._manifest, self._draws
+        if not any(map(self._is_by_draw, manifest["programs"])):
+            return self.of_members()
+        shape = value_shape(manifest)[1:]
+        values, variance = np.zeros(shape, dtype=np.complex128), np.zeros(shape)
+        joint = np.zeros(shape[1:])
+        by_point: defaultdict[tuple[int, ...], list[Entry]] = defaultdict(list)
+        for entry in manifest["programs"]:
+            by_point[tuple(entry["point"])].append(entry)
+        # One point at a time, since all draws of all points may not fit in memory.
+        for point, entries in by_point.items():
+            drawn = np.zeros((shape[0], draws, shape[-1]), dtype=np.complex128)
+            shot_noise = np.zeros((shape[0], shape[-1]))
+            for entry in entries:
+                row = manifest["diagrams"].index(entry["diagram"])
+                weight, outcome = complex(*entry["weight"]), self._outcomes[entry["path"]]
+                if self._is_by_draw(entry):
+                    mean, _ = bit_statistics(self._measurement, outcome.ones, outcome.totals)
+                else:
+                    mean, spread = self._pooled(entry)
+                    shot_noise[row] += np.abs(weight) ** 2 * spread
+                drawn[row] += weight * mean
+            values[:, *point] = drawn.mean(axis=1)
+            variance[:, *point] = drawn.var(axis=1, ddof=1) / draws + shot_noise
+            joint[point] = drawn.sum(axis=0).var(axis=0, ddof=1) / draws + shot_noise.sum(axis=0)
+        return Estimates(values, variance, joint)
+
+    def notes(self) -> tuple[str, ...]:
+        entries = self._manifest["programs"]
+        pooled = [e["path"] for e in entries if e.get("drawn") and not self._is_by_draw(e)]
+        if self._draws == 1 or not pooled:
+            return ()
+        others = f" and {len(pooled) - 1:,} more" if len(pooled) > 1 else ""
+        return (
+            f"The counts of {pooled[0]}{others} are pooled over the draws, so the error bars lack "
+            f"the draws' part. Give a template a list of {self._draws:,} tables, one a draw.",
+        )
+
+    def _is_by_draw(self, entry: Entry) -> bool:
+        return 1 < self._draws == len(self._outcomes[entry["path"]].totals)
+
+    def _pooled(self, entry: Entry) -> tuple[Reals, Reals]:
+        """The mean of each bit's value over all of a program's tables, and its variance."""
+        ones, totals, _ = self._outcomes[entry["path"]].pooled()
+        mean, spread = bit_statistics(self._measurement, ones[0], totals[0])
+        return mean, 0 * spread if entry["path"] in self._exact else spread

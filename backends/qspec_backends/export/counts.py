@@ -7,7 +7,10 @@ from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qspec_backends.errors import BackendError
+from qspec_ir.arrays import Reals
 
 # Simulators' probabilities stray this far below zero, and their sum this far above one.
 _ROUNDING = 1e-6
@@ -16,15 +19,22 @@ _MOST_SHOTS = 1e18
 
 
 class Outcomes(NamedTuple):
-    """How often each bit of one program read 1, c[0] first."""
+    """How often each bit of one program read 1, as (table, bit) with c[0] first.
 
-    ones: list[float]
-    total: float
+    `totals` is a column, with a row for each table.
+    """
+
+    ones: Reals
+    totals: Reals
     fractional: bool
 
     @property
-    def sums_to_one(self) -> bool:
-        return self.total < 1 + _SUM_ROUNDING
+    def sum_to_one(self) -> bool:
+        return bool(self.totals.max() < 1 + _SUM_ROUNDING)
+
+    def pooled(self) -> Outcomes:
+        """All tables added up."""
+        return self._replace(ones=self.ones.sum(axis=0)[None], totals=self.totals.sum(axis=0)[None])
 
 
 def read_outcomes(
@@ -58,7 +68,19 @@ def _some(paths: list[str]) -> str:
     return ", ".join(map(repr, paths[:3])) + more
 
 
-def _outcomes(table: Any, bits: int, little_endian: bool, where: str) -> Outcomes:
+def _outcomes(counts: Any, bits: int, little_endian: bool, where: str) -> Outcomes:
+    """From one table, or from a list of them."""
+    if isinstance(counts, (list, tuple)) and counts:
+        rows = [_table(t, bits, little_endian, f"{where}: table {k}") for k, t in enumerate(counts)]
+    else:
+        rows = [_table(counts, bits, little_endian, where)]
+    ones, totals, fractional = zip(*rows, strict=True)
+    return Outcomes(np.array(ones), np.array(totals)[:, None], any(fractional))
+
+
+def _table(
+    table: Any, bits: int, little_endian: bool, where: str
+) -> tuple[list[float], float, bool]:
     if not isinstance(table, Mapping):
         raise BackendError(f'{where}: expected a table of counts, such as {{"0": 480, "1": 520}}')
     ones, total, seen = [0.0] * bits, 0.0, set()
@@ -83,9 +105,9 @@ def _outcomes(table: Any, bits: int, little_endian: bool, where: str) -> Outcome
                 ones[bit] += share
     if total < _ROUNDING:
         raise BackendError(f"{where}: there are no counts; run this program again")
-    return Outcomes(ones, total, not all(isinstance(n, Integral) for n in table.values()))
+    return ones, total, not all(type(n) is int or isinstance(n, Integral) for n in table.values())
 
 
 def _is_count(value: Any) -> bool:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_number = type(value) is int or (isinstance(value, Real) and not isinstance(value, bool))
     return is_number and -_ROUNDING <= value <= _MOST_SHOTS

@@ -42,12 +42,15 @@ def _holds_export(folder: Path) -> bool:
     if not present:
         return False
     try:
-        ours = {MANIFEST, *(entry["path"] for entry in read_manifest(folder)["programs"])}
+        manifest = read_manifest(folder)
     except BackendError:
         raise BackendError(
             f"{folder}: the folder is not empty, and not an export that we can replace; "
             "give a new or empty folder"
         ) from None
+    ours = {MANIFEST, *(entry["path"] for entry in manifest["programs"])}
+    if "angles" in manifest:
+        ours.add(manifest["angles"]["path"])
     if foreign := sorted(name for name in present if name not in ours or (folder / name).is_dir()):
         # Counts mean nothing without the manifest that they were measured for.
         raise BackendError(

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal, NotRequired, TextIO
+from typing import Annotated, Any, Final, Literal, NotRequired, TextIO
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
 from qspec_backends.errors import BackendError
 from qspec_backends.export.json_file import read_json
+from qspec_ir.noise.draws import Draws
+from qspec_ir.noise.process import MOST_DRAWS
 from qspec_ir.program import Program
 from qspec_ir.verify import NAME
 
 MANIFEST = "manifest.json"
+ANGLES: Final = "angles.npy"
 KIND = "qspec-export"
-FORMAT = 1
+FORMAT = 2
 _MOST_VALUES = 200_000_000
 
 _Name = Annotated[str, Field(pattern=f"^{NAME.pattern}$")]
@@ -37,6 +40,7 @@ class Entry(TypedDict):
     point: NotRequired[list[_Index]]
     weight: NotRequired[tuple[float, float]]
     shot_share: NotRequired[float]
+    drawn: NotRequired[bool]
 
 
 @with_config(_FINITE)
@@ -50,9 +54,18 @@ class Readout(TypedDict):
     bits: Annotated[int, Field(ge=1)]
 
 
+class Angles(TypedDict):
+    path: Literal["angles.npy"]
+    draws: Annotated[int, Field(ge=1, le=MOST_DRAWS)]
+    columns: _Index
+
+
 @with_config(_FINITE)
 class Manifest(TypedDict):
-    format: Literal[1]
+    """An export of templates has `angles`, which came with format 2."""
+
+    format: Literal[1, 2]
+    angles: NotRequired[Angles]
     target: str
     whole_experiment: bool
     dt: Annotated[float, Field(gt=0)]
@@ -65,23 +78,22 @@ class Manifest(TypedDict):
     programs: list[Entry]
 
 
-def describe(programs: Sequence[Program]) -> dict[str, Any]:
-    """What the members of an ensemble have in common."""
-    first, *others = map(_describe_member, programs)
-    if any(other != first for other in others):
-        raise BackendError("the members of an ensemble must share their grid, step and diagrams")
-    return {"kind": KIND, "format": FORMAT, **first, "members": len(programs)}
-
-
-def _describe_member(program: Program) -> dict[str, Any]:
+def describe(program: Program, members: int, table: Draws | None) -> dict[str, Any]:
+    """The manifest's head, in the oldest format that holds it, so that most releases read it."""
     measurement = program.measurement
-    return {
+    head = {
+        "kind": KIND,
+        "format": FORMAT if table else 1,
         "dt": program.dt,
         "axes": [{"name": delay.name, "times": delay.times} for delay in program.delays],
         "diagrams": program.diagrams,
         "measurement": {"kind": measurement.kind, "bits": len(measurement.wires)},
         "symbols": program.symbols(),
+        "members": members,
     }
+    if table:
+        head["angles"] = Angles(path=ANGLES, draws=len(table), columns=table.timeline.width)
+    return head
 
 
 class EntryStream:
@@ -148,6 +160,8 @@ def _inconsistency(manifest: Manifest) -> str | None:
     for names in (manifest["diagrams"], [axis["name"] for axis in manifest["axes"]]):
         if len(set(names)) < len(names):
             return "a diagram or an axis is named twice"
+    if "angles" in manifest and (manifest["format"], members) != (2, 1):
+        return "an export with angles has format 2 and one member"
     listed = {entry["member"] for entry in entries}
     if listed and not len(listed) == max(listed) + 1 == members:
         return f"programs must cover {members:,} members, counted from 0"

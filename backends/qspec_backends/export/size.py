@@ -44,10 +44,25 @@ def format_bytes(size: float) -> str:
     return f"{size:.3g} PB"
 
 
-def too_large(size: int, files: int, limit: int, keeps_loops: bool) -> BackendError:
-    loops = "" if keeps_loops else "keep loops (-t qasm3 without --unroll), "
+def too_large(
+    program: Program, size: int, files: int, limit: int, keeps_loops: bool, is_bound: bool
+) -> BackendError:
+    """`is_bound` says that each draw has files of its own."""
+    noise, delays = program.noise, program.delays
+    ways = ["Choose diagrams (--diagram)"]
+    if delays:
+        ways[0] += f" or times (--at {delays[len(delays) // 2].name}=…)"
+    if noise and noise.sources:
+        ways += ["write templates (-t qasm3 without --bind)"] * is_bound
+        ways.append(f"take fewer than {noise.draws:,} draws (compile.draws)")
+    elif is_bound:
+        ways.append("take fewer members of the disorder")
+    is_static = noise is None or noise.is_static
+    if is_static and not keeps_loops:
+        ways.append("keep loops (-t qasm3 without --unroll)")
+    ways.append('set compile.dipoles = "collective"')
+    ways.append(f"loosen compile.{'tolerance' if is_static else 'total_error'}")
     return BackendError(
         f"the export would take about {format_bytes(size)} in {files:,} files, over the limit of "
-        f"{format_bytes(limit)}. Choose diagrams (--diagram) or times (--at t2=0), {loops}"
-        'set compile.dipoles = "collective", loosen compile.tolerance, or raise --max-size'
+        f"{format_bytes(limit)}. {', '.join(ways)}, or raise --max-size"
     )

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from qspec_backends.errors import BackendError
+from qspec_backends.export.angle_table import table_bytes, write_table
 from qspec_backends.export.destination import export_folder
-from qspec_backends.export.manifest import MANIFEST, Entry, describe, writing_manifest
+from qspec_backends.export.draws import BoundDraws, Templates
+from qspec_backends.export.manifest import ANGLES, MANIFEST, Entry, describe, writing_manifest
 from qspec_backends.export.size import estimate_bytes, too_large
 from qspec_backends.registry import load_backend
 from qspec_backends.shots import total_weight
 from qspec_backends.targets.protocol import Printer, Style, Target
 from qspec_ir.circuits import grid_points, paths
 from qspec_ir.counts import circuit_total
-from qspec_ir.program import Program, Run
+from qspec_ir.program import Program
 from qspec_ir.verify import verify
 
 MAX_BYTES = 2 * 2**30
@@ -23,7 +26,7 @@ MAX_BYTES = 2 * 2**30
 
 @dataclass(frozen=True)
 class Exported:
-    """`files` counts the programs. `bytes` includes the manifest."""
+    """`files` counts the programs. `bytes` includes the manifest and the table of angles."""
 
     files: int
     bytes: int
@@ -31,57 +34,90 @@ class Exported:
 
 
 def export(
-    programs: Sequence[Program],
+    program: Program,
     folder: Path,
     target: str,
     *,
     unroll: bool = False,
+    bind: bool = False,
     vendor: str | None = None,
     max_bytes: int = MAX_BYTES,
     context: Mapping[str, Any],
     progress: Callable[[int, int], None] | None = None,
 ) -> Exported:
-    """Several programs are the members of an ensemble. `progress` gets (files done, all files)."""
+    """Noise with sources gives templates, unless `bind`. `progress` gets (files done, all)."""
     backend: Target = load_backend("target", target)
-    for program in programs:
-        # File names are made of the names that this checks.
-        verify(program)
-    printers = [backend.printer(program, Style(unroll, vendor)) for program in programs]
-    files = len(programs) if backend.whole_experiment else sum(map(circuit_total, programs))
-    estimate = _whole_bytes if backend.whole_experiment else estimate_bytes
-    if (size := sum(map(estimate, programs, printers))) > max_bytes:
-        raise too_large(size, files, max_bytes, printers[0].keeps_loops)
-    head = describe(programs) | {
+    # File names are made of the names that this checks.
+    verify(program)
+    contents = _Contents(program, backend, Style(unroll, vendor), bind)
+    size, typical = contents.estimate()
+    if size > max_bytes:
+        is_bound = contents.members > 1
+        raise too_large(program, size, contents.files, max_bytes, typical.keeps_loops, is_bound)
+    draws = contents.templates and contents.templates.draws
+    head = describe(program, contents.members, draws) | {
         "target": target,
         "whole_experiment": backend.whole_experiment,
         "context": dict(context),
-        "files": files,
+        "files": contents.files,
     }
-    written = 0
     with export_folder(folder) as staging:
+        written = write_table(draws, staging / ANGLES) if draws else 0
         with writing_manifest(staging, head) as manifest:
-            for done, (entry, runs) in enumerate(_files(programs, backend), start=1):
-                data = printers[entry["member"]].render(runs)
+            for done, (entry, data) in enumerate(contents, start=1):
                 written += (staging / entry["path"]).write_bytes(data)
                 manifest.add(entry)
                 if progress:
-                    progress(done, files)
+                    progress(done, contents.files)
         written += (staging / MANIFEST).stat().st_size
-    notes = dict.fromkeys(note for printer in printers for note in printer.notes)
-    return Exported(files, written, tuple(notes))
+    return Exported(contents.files, written, typical.notes)
 
 
-def _whole_bytes(program: Program, printer: Printer) -> int:
-    return len(printer.render(()))
+class _Contents:
+    """The programs of an export: a set of files for each member, or one set of templates."""
 
+    def __init__(self, program: Program, target: Target, style: Style, bind: bool) -> None:
+        noise = program.noise
+        changes = noise is not None and not noise.is_static
+        is_random = noise is not None and bool(noise.sources)
+        self._keeps_noise = target.whole_experiment and changes
+        if self._keeps_noise and bind and program.draws > 1:
+            raise BackendError(
+                "a whole experiment names its noise, and cannot hold its draws bound; "
+                "leave out --bind, or use a target that writes circuits, such as qasm3"
+            )
+        self.templates = (
+            Templates(program) if is_random and target.takes_templates and not bind else None
+        )
+        self._circuits = self.templates or BoundDraws(program)
+        self._program, self._target = program, target
+        # Under noise that changes in time, no two steps are alike.
+        self._style = Style(True, style.vendor) if changes and not self._keeps_noise else style
+        self.members = 1 if self.templates or self._keeps_noise else program.draws
+        self.files = self.members * (1 if target.whole_experiment else circuit_total(program))
 
-def _files(programs: Sequence[Program], target: Target) -> Iterator[tuple[Entry, Sequence[Run]]]:
-    members = len(programs)
-    for member, program in enumerate(programs):
-        ending = (f"_m{_padded(member, members)}" if members > 1 else "") + target.suffix
-        if target.whole_experiment:
-            yield {"path": f"experiment{ending}", "member": member}, ()
-            continue
+    def estimate(self) -> tuple[int, Printer]:
+        """The bytes, and a printer like those that will write them. No draw is made for this."""
+        typical = self._program if self._keeps_noise else self._circuits.typical()
+        printer = self._target.printer(typical, self._style)
+        if self._target.whole_experiment:
+            return self.members * len(printer.render(())), printer
+        table = table_bytes(self.templates.draws) if self.templates else 0
+        return self.members * estimate_bytes(typical, printer) + table, printer
+
+    def __iter__(self) -> Iterator[tuple[Entry, bytes]]:
+        target, members = self._target, self.members
+        for member in range(members if self.files else 0):
+            program = self._program if self._keeps_noise else self._circuits.program(member)
+            printer = target.printer(program, self._style)
+            ending = (f"_m{_padded(member, members)}" if members > 1 else "") + target.suffix
+            if target.whole_experiment:
+                yield {"path": f"experiment{ending}", "member": member}, printer.render(())
+            else:
+                yield from self._member(member, ending, printer)
+
+    def _member(self, member: int, ending: str, printer: Printer) -> Iterator[tuple[Entry, bytes]]:
+        program, members = self._program, self.members
         count, total = sum(family.size for family in program.pathways), total_weight(program)
         points = {p: "-".join(map(_padded, p, program.shape)) for p in grid_points(program)}
         # Numbering the paths across diagrams keeps names apart where the file system ignores case.
@@ -96,7 +132,10 @@ def _files(programs: Sequence[Program], target: Target) -> Iterator[tuple[Entry,
                     "weight": (weight.real + 0.0, weight.imag + 0.0),
                     "shot_share": abs(weight) / total if total else 1 / (count * members),
                 }
-                yield entry, path.runs(program, point)
+                runs = self._circuits.runs(member, path, point)
+                if self.templates:
+                    entry["drawn"] = self.templates.has_parameters(runs)
+                yield entry, printer.render(runs)
 
 
 def _padded(index: int, count: int) -> str:

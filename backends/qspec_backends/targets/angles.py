@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from qspec_ir.coefficients import Coefficient, is_symbolic, symbol_names
+from qspec_ir.coefficients import Coefficient, Drawn, is_symbolic, symbol_names
 from qspec_ir.program import Program
 
 if TYPE_CHECKING:
@@ -19,12 +19,16 @@ _QASM_FUNCTIONS = {"asin": "arcsin", "atan": "arctan"}
 
 
 def symbolic_angles(program: Program) -> Iterator[sympy.Expr]:
+    """The angles that are expressions in the spec's parameters."""
     values = (value for block in program.blocks.values() for op in block.ops for value in op.args)
-    return filter(is_symbolic, values)
+    return (value for value in values if is_symbolic(value) and not isinstance(value, Drawn))
 
 
 def qasm_angle(value: Coefficient) -> str:
     """Every number has all its digits and a point: QASM 2 needs it, and 1/2 is 0 in QASM 3."""
+    if isinstance(value, Drawn):
+        text = value.name if value.scale == 1 else f"{qasm_angle(value.scale)}*{value.name}"
+        return f"{text} + {qasm_angle(value.offset)}".replace("+ -", "- ") if value.offset else text
     if isinstance(value, (float, int)) or not symbol_names(value):
         text = repr(float(value))
         return text if "." in text else text.replace("e", ".0e")

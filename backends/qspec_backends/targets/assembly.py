@@ -30,6 +30,8 @@ class Assembler(Generic[Piece]):
             raise BackendError(
                 "the program still holds layers or Pauli rotations; compile it first"
             )
+        if program.noise:
+            raise BackendError("the program's noise is not drawn yet; print one of its draws")
         self._program = program
         self._convert = convert
         self._leaf = cache(lambda name: convert(program.blocks[name].ops))

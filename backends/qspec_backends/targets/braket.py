@@ -7,4 +7,6 @@ _DIALECT = Dialect(
     "OPENQASM 3.0;\n", names={"cx": "cnot", "sdg": "si", "sx": "v", "rzz": "zz", "u3": "U"}
 )
 
-TARGET = Target(".qasm", lambda program, style: QasmPrinter(program, _DIALECT))
+TARGET = Target(
+    ".qasm", lambda program, style: QasmPrinter(program, _DIALECT), takes_templates=True
+)

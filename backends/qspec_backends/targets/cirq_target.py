@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from math import pi
@@ -13,6 +14,7 @@ from qspec_backends.errors import BackendError
 from qspec_backends.targets.angles import LINEAR_ANGLES, symbolic_angles
 from qspec_backends.targets.assembly import Assembler
 from qspec_backends.targets.protocol import Style, Target
+from qspec_ir.coefficients import Coefficient, Drawn
 from qspec_ir.program import Op, Program, Run
 
 _GATES: dict[str, Callable[..., cirq.Gate]] = {
@@ -36,10 +38,15 @@ _GATES: dict[str, Callable[..., cirq.Gate]] = {
     "cy": lambda: cirq.ControlledGate(cirq.Y),
     "cz": lambda: cirq.CZ,
 }
+_PLACEHOLDER = re.compile(r"\$([0-9]+)")
+
+
+def _angle(value: Coefficient) -> Coefficient:
+    return value.at(sympy.Symbol(value.name)) if isinstance(value, Drawn) else value
 
 
 def _moments(ops: Sequence[Op]) -> list[cirq.Moment]:
-    gates = (_GATES[op.name](*op.args).on(*map(cirq.LineQubit, op.targets)) for op in ops)
+    gates = (_GATES[o.name](*map(_angle, o.args)).on(*map(cirq.LineQubit, o.targets)) for o in ops)
     return list(cirq.Circuit(gates).moments)
 
 
@@ -88,7 +95,8 @@ class _JsonPrinter:
                 f'Take Cirq circuits from the Python API, or set compile.recipe = "paper"; '
                 f"or {LINEAR_ANGLES}"
             )
-        self._assembler = Assembler(program, lambda ops: _json(_moments(ops)))
+        self._assembler = Assembler(program, self._block)
+        self._encoded = cache(lambda ops: _json(_moments(ops)))
         self.keeps_loops = self._assembler.can_loop and not style.unroll
         self.notes = (
             ("qsim cannot run a loop that holds a reset; --unroll writes none.",)
@@ -108,5 +116,21 @@ class _JsonPrinter:
         chunks.append(_json([_measurement(circuit.measured)]))
         return ('{"cirq_type":"Circuit","moments":[' + ",".join(chunks) + "]}\n").encode()
 
+    def _block(self, ops: Sequence[Op]) -> str:
+        """A template's steps differ only in their parameters' names, so one is encoded for all."""
+        places: dict[str, int] = {}
 
-TARGET = Target(".json", _JsonPrinter)
+        def nameless(value: Coefficient) -> Coefficient:
+            if not isinstance(value, Drawn):
+                return value
+            place = places.setdefault(value.name, len(places))
+            return Drawn(f"${place}", value.scale, value.offset)
+
+        shape = tuple(Op(op.name, op.targets, tuple(map(nameless, op.args))) for op in ops)
+        if not places:
+            return _json(_moments(ops))
+        names = list(places)
+        return _PLACEHOLDER.sub(lambda found: names[int(found[1])], self._encoded(shape))
+
+
+TARGET = Target(".json", _JsonPrinter, takes_templates=True)

@@ -28,8 +28,13 @@ class Printer(Protocol):
 
 @dataclass(frozen=True)
 class Target:
-    """A `whole_experiment` target writes one file a program, and its printer is given no runs."""
+    """A `whole_experiment` target writes one file a program, and its printer is given no runs.
+
+    A target that `takes_templates` prints a `Drawn` angle as a parameter of that name. Any other
+    is given each draw with its angles bound.
+    """
 
     suffix: str
     printer: Callable[[Program, Style], Printer]
     whole_experiment: bool = False
+    takes_templates: bool = False

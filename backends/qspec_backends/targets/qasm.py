@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from qspec_backends.errors import BackendError
 from qspec_backends.targets.angles import LINEAR_ANGLES, qasm_angle, symbolic_angles
 from qspec_backends.targets.assembly import Assembler
+from qspec_ir.coefficients import Drawn
 from qspec_ir.program import Op, Program, Run
 from qspec_ir.verify import NAME
 
@@ -47,6 +49,7 @@ class QasmPrinter:
         definitions = (text for name, text in dialect.definitions.items() if name in used)
         self._head = "".join((dialect.header, *definitions, *map(_input, program.symbols())))
         self._program = program
+        self._drawn_in = cache(self._find_drawn)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -60,7 +63,9 @@ class QasmPrinter:
     def text(self, runs: Sequence[Run]) -> str:
         circuit, dialect = self._assembler.assemble(runs), self._dialect
         registers = dialect.registers.format(qubits=circuit.width, bits=len(circuit.measured))
-        chunks = [self._head, registers]
+        blocks = (name for run in runs if run.times for name in run.blocks)
+        drawn = dict.fromkeys(name for block in blocks for name in self._drawn_in(block))
+        chunks = [self._head, *(f"input float {name};\n" for name in drawn), registers]
         for pieces, times in circuit.parts:
             body = "".join(pieces)
             if self.keeps_loops and times > 1:
@@ -73,6 +78,10 @@ class QasmPrinter:
 
     def render(self, runs: Sequence[Run]) -> bytes:
         return self.text(runs).encode()
+
+    def _find_drawn(self, block: str) -> list[str]:
+        values = (value for op in self._program.ops([block]) for value in op.args)
+        return [value.name for value in values if isinstance(value, Drawn)]
 
     def _statements(self, ops: Sequence[Op]) -> str:
         lines = []

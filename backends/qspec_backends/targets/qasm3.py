@@ -23,4 +23,4 @@ def to_qasm3(program: Program, runs: Sequence[Run], *, unroll: bool = False) -> 
     return _printer(program, Style(unroll)).text(runs)
 
 
-TARGET = Target(".qasm", _printer)
+TARGET = Target(".qasm", _printer, takes_templates=True)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from qspec_backends.errors import import_extra
 from qspec_backends.targets.assembly import Assembler
 from qspec_backends.targets.protocol import Style, Target
-from qspec_ir.coefficients import Coefficient, symbol_names
+from qspec_ir.coefficients import Coefficient, Drawn, symbol_names
 from qspec_ir.program import Op, Program, Run
 
 if TYPE_CHECKING:
@@ -24,14 +24,20 @@ _METHODS = {"prx": "r", "u3": "u", "asin": "arcsin", "atan": "arctan"}
 _QPY_VERSION = 13
 
 
+def _named(name: str) -> Any:
+    from qiskit.circuit import Parameter
+
+    # One name is then one parameter in every circuit, and in every run.
+    return Parameter(name, uuid=uuid.uuid5(uuid.NAMESPACE_OID, f"qspec.{name}"))
+
+
 def _parameter(value: Coefficient) -> Any:
+    if isinstance(value, Drawn):
+        return value.at(_named(value.name))
     if isinstance(value, (float, int)) or not symbol_names(value):
         return float(value)
     if value.is_Symbol:
-        from qiskit.circuit import Parameter
-
-        # One name is then one parameter in every circuit, and in every run.
-        return Parameter(value.name, uuid=uuid.uuid5(uuid.NAMESPACE_OID, f"qspec.{value.name}"))
+        return _named(value.name)
     operands = [_parameter(argument) for argument in value.args]
     if value.is_Function:
         name = value.func.__name__
@@ -52,12 +58,12 @@ class _QpyPrinter:
         assembly = self._assembler.assemble(runs)
         circuit = self._empty(assembly.width)
         for pieces, times in assembly.parts:
-            body = self._empty(assembly.width)
+            body = circuit if times == 1 else self._empty(assembly.width)
             for piece in pieces:
                 body.compose(piece, range(piece.num_qubits), inplace=True, copy=False)
             if self.keeps_loops and times > 1:
                 circuit.for_loop(range(times), None, body, circuit.qubits, [])
-            else:
+            elif times > 1:
                 for _ in range(times):
                     circuit.compose(body, inplace=True, copy=False)
         if measure:
@@ -89,4 +95,4 @@ def to_qiskit(
     return _QpyPrinter(program, Style(unroll)).circuit(runs, measure)
 
 
-TARGET = Target(".qpy", _QpyPrinter)
+TARGET = Target(".qpy", _QpyPrinter, takes_templates=True)
