@@ -4,7 +4,7 @@ With V = Σ u_i n_i for each term, its rate ν and its amplitudes c and c̃, the
 
     dρ_n/dt = (L − Σ n ν) ρ_n − i Σ √((n + 1) s) [V, ρ_n+1] − i Σ √(n / s) (c V ρ_n−1 − c̃ ρ_n−1 V)
 
-where s is the larger of |c| and |c̃|. V is diagonal, so the bath never mixes elements of ρ.
+where s is the term's strength. V is diagonal, so the bath never mixes elements of ρ.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ class Hierarchy:
         terms = self._terms
         left, right = self._occupations(sector)
         ket, bra = left @ terms.vectors.T, right @ terms.vectors.T
-        scales = np.sqrt(np.maximum(abs(terms.ket), abs(terms.bra)))
+        scales = np.sqrt(terms.strengths)
         from_above = -1j * scales * (ket - bra)
         from_below = -1j * (terms.ket * ket - terms.bra * bra) / scales
 
@@ -113,9 +113,13 @@ class Hierarchy:
         amplitude up the hierarchy for good, no faster than its hops allow.
         """
         terms, links = self._terms, self._links
-        filled = self._quanta.T + 1.0
-        rates = filled * terms.rates[:, None]
-        hops = filled * terms.strengths[:, None]
-        times = filled / (rates + hops / (abs(rates) / 2 + np.sqrt(abs(rates) ** 2 / 4 + hops)))
+        kin = sparse.csr_array(np.equal.outer(terms.families, terms.families), dtype=np.uint8)
+        held = kin @ self._quanta.T
+        filled = np.arange(1.0, int(held.max(initial=0)) + 2)
+        half, hop = np.outer(terms.rates / 2, filled), np.sqrt(np.outer(terms.strengths, filled))
+        # An endless chain's continued fraction. Two roots keep the branch on which it decays.
+        table = filled / (half + np.sqrt(half + 1j * hop) * np.sqrt(half - 1j * hop))
+        times = np.take_along_axis(table, held, axis=1)
         times[np.repeat(np.arange(len(times)), np.diff(links.starts)), links.lower] = 0
-        return round_trips @ times
+        closure: Complexes = round_trips @ times
+        return closure

@@ -6,7 +6,7 @@ a least-squares search then moves apart those whose amplitudes would be large an
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,10 @@ from scipy.optimize import least_squares
 from qspec_compiler.baths.densities import Reals
 from qspec_compiler.reference.hierarchy.transform import Complexes, Samples
 
-MOST_EXPONENTIALS = 40
+_FIT_SECONDS = 0.015
+_ENTRY_SECONDS = 1e-5
 
+_MOST_EXPONENTIALS = 60
 _RELOCATIONS = 6
 _MOST_TO_POLISH = 10
 # Each expansion must be this much better than the last, or their difference would say little.
@@ -43,24 +45,31 @@ class _Poles(NamedTuple):
     paired: Complexes
 
 
-def expansions(samples: Samples, negligible: float) -> Iterator[Expansion]:
-    """Ever better expansions, until the misfit is `negligible` or the exponentials too many."""
+def expansions(
+    samples: Samples, negligible: float, pay: Callable[[float], bool]
+) -> Iterator[Expansion]:
+    """Ever better expansions, until the misfit is `negligible` or the exponentials too many.
+
+    `pay` is asked for the seconds of each fit after the first, and ends the search by refusing.
+    """
     history = [_Poles(np.empty(0), np.empty(0, dtype=complex))]
-    last = np.inf
-    for count in range(1, MOST_EXPONENTIALS + 1):
+    wanted = np.inf
+    for count in range(1, _MOST_EXPONENTIALS + 1):
+        if count > 1 and not pay(_FIT_SECONDS + len(samples.points) * count * _ENTRY_SECONDS):
+            return
         found = [_vector_fit(samples, start) for start in _starts(samples, history)]
         history.append(min(found, key=lambda poles: _misfit(samples, poles)))
-        if _misfit(samples, history[-1]) > max(last / _GAIN, negligible):
+        if _misfit(samples, history[-1]) > wanted:
             continue
         poles, ridge = history[-1], 0.0
         if count <= _MOST_TO_POLISH:
             poles, ridge = _polish(samples, poles)
         expansion = _expansion(samples, poles, ridge)
-        if expansion.misfit <= max(last / _GAIN, negligible):
+        if expansion.misfit <= wanted:
             yield expansion
-            last = expansion.misfit
-            if last <= negligible:
+            if expansion.misfit <= negligible:
                 return
+            wanted = max(expansion.misfit / _GAIN, negligible)
 
 
 def _starts(samples: Samples, history: list[_Poles]) -> Iterator[_Poles]:
@@ -80,7 +89,7 @@ def _basis(samples: Samples, poles: _Poles) -> Complexes:
     points = samples.points[:, None]
     upper, lower = 1 / (points + poles.paired), 1 / (points + poles.paired.conj())
     columns = [1 / (points + poles.single), upper + lower, 1j * (upper - lower), points**0]
-    return samples.weights[:, None] * np.hstack(columns)
+    return np.asarray(samples.weights[:, None] * np.hstack(columns), dtype=complex)
 
 
 def _real(matrix: Complexes) -> Reals:

@@ -6,8 +6,8 @@ logarithm of its estimated effect on ρ, so slow strong terms go deep and fast w
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,19 +21,24 @@ MOST_DEPTH = 250
 
 # From one level to the next, the least effect that is kept falls at least by e to this power.
 _RANK_STEP = 1.5
+_FAMILY_WIDTH = 0.7
 
 
 class Terms(NamedTuple):
     """All exponentials, the one that needs most depth first. Row k of `vectors` is term k's u.
 
-    `strengths` is the size of a term's amplitudes, and `escapes` the rate at which a quantum of it
-    stops mattering. The white noise has an entry for each row of `white_vectors`.
+    Terms of one operator with nearly equal rates form a family. Their amplitudes may be large and
+    cancel, and go on cancelling only if all are truncated alike. So they share `strengths`, the
+    size of their sum, and `escapes`, the rate at which a quantum stops mattering.
+
+    The white noise has an entry for each row of `white_vectors`.
     """
 
     rates: Complexes
     ket: Complexes
     bra: Complexes
     vectors: Reals
+    families: NDArray[np.int64]
     strengths: Reals
     escapes: Reals
     white: Complexes
@@ -59,28 +64,55 @@ def gather_terms(
     channels: Sequence[Channel], expansions: Sequence[Expansion], duration: float, spread: float
 ) -> Terms:
     """Each channel's exponentials, on each of its operators."""
-    copies = [
-        (vector, expansion)
-        for channel, expansion in zip(channels, expansions, strict=True)
-        for vector in channel.vectors
-    ]
-    rates, ket, bra = np.hstack([np.array(expansion[:3]) for _, expansion in copies])
-    white_vectors = np.array([vector for vector, _ in copies])
-    vectors = np.repeat(white_vectors, [len(expansion.rates) for _, expansion in copies], axis=0)
-    strengths = np.maximum(abs(ket), abs(bra)) * (vectors**2).sum(axis=1)
-    # A vibration within the band of the excitons may be resonant with them.
-    detunings = np.maximum(abs(rates.imag) - spread, abs(rates.imag) / 2)
-    escapes = np.hypot(rates.real, detunings) + 1 / duration
+    parts: list[tuple[NDArray[Any], ...]] = []
+    white, families_before = [], 0
+    for channel, (rates, ket, bra, noise, _) in zip(channels, expansions, strict=True):
+        families = np.zeros(len(rates), dtype=np.int64)
+        strengths, escapes = np.zeros(len(rates)), np.zeros(len(rates))
+        for family, members in enumerate(_families(rates)):
+            rate = rates[members].mean()
+            families[members] = family
+            strengths[members] = _strength(rates[members], np.array([ket, bra])[:, members])
+            # A vibration within the band of the excitons may be resonant with them.
+            detuning = max(abs(rate.imag) - spread, abs(rate.imag) / 2)
+            escapes[members] = np.hypot(rate.real, detuning) + 1 / duration
+        for vector in channel.vectors:
+            vectors, own = np.tile(vector, (len(rates), 1)), families + families_before
+            parts.append((rates, ket, bra, vectors, own, strengths * (vector @ vector), escapes))
+            white.append(noise)
+            families_before += len(rates)
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    strengths, escapes = columns[-2:]
     order = np.argsort(-strengths / escapes**2, kind="stable")
     order = order[strengths[order] > 0]
-    white = np.array([expansion.white for _, expansion in copies])
-    parts = (rates, ket, bra, vectors, strengths, escapes)
-    rates, ket, bra, vectors, strengths, escapes = (part[order] for part in parts)
-    return Terms(rates, ket, bra, vectors, strengths, escapes, white, white_vectors)
+    return Terms._make(
+        [
+            *(column[order] for column in columns),
+            np.array(white),
+            np.concatenate([channel.vectors for channel in channels]),
+        ]
+    )
+
+
+def _families(rates: Complexes) -> Iterator[NDArray[np.bool_]]:
+    """Groups of rates so close that their exponentials are hard to tell apart."""
+    free = np.ones(len(rates), dtype=bool)
+    for index in np.argsort(rates.real, kind="stable"):
+        if free[index]:
+            members = free & (abs(rates - rates[index]) <= _FAMILY_WIDTH * rates[index].real)
+            free &= ~members
+            yield members
+
+
+def _strength(rates: Complexes, amplitudes: Complexes) -> float:
+    """The largest size of a family's sum, with half of its decay taken out."""
+    decay = rates.real.mean()
+    times = np.linspace(0, 4 / decay, 9) if decay else np.zeros(1)
+    return float(abs(amplitudes @ np.exp(-np.outer(rates - decay / 2, times))).max())
 
 
 def rank_limits(terms: Terms) -> Reals:
-    """The highest rank at each level. A level is deeper than the last, and the first has depth 1."""
+    """The highest rank at each level, from depth 1. Each level is deeper than the last."""
     if not len(terms.rates):
         return np.zeros(2)
     depths = np.arange(1, MOST_DEPTH + 1)
@@ -119,7 +151,7 @@ def choose_ados(terms: Terms, limit: float, most: float) -> Quanta | None:
 def link(quanta: Quanta) -> Links:
     """Every pair of ADOs that differ by one quantum."""
     # Keys that add up: two of a million ADOs share one less than once in 10⁷ hierarchies.
-    strides = np.random.default_rng(0).integers(2**64, size=quanta.shape[1], dtype=np.uint64)
+    strides = np.random.SeedSequence(0).generate_state(quanta.shape[1], np.uint64)
     term, upper = np.nonzero(quanta.T)
     counts = quanta[upper, term]
     keys = np.zeros(len(quanta), dtype=np.uint64)

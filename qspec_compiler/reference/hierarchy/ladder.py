@@ -23,7 +23,7 @@ from qspec_compiler.reference.hierarchy.indices import (
 from qspec_compiler.reference.hierarchy.series import DivergenceError
 from qspec_compiler.reference.hierarchy.transform import Complexes, sample
 from qspec_compiler.reference.hierarchy.workload import (
-    FIT_SECONDS,
+    BATH_SECONDS,
     MOST_BYTES,
     cost,
     exciton_spread,
@@ -33,6 +33,7 @@ from qspec_compiler.reference.hierarchy.workload import (
 
 # How far a hierarchy may overshoot what a density matrix allows before it counts as diverged.
 _SLACK = 0.05
+_FITS_IN_RESERVE = 2
 
 
 class Rung(NamedTuple):
@@ -65,14 +66,13 @@ class Ladder:
         self._negligible, self._pool, self._advance = negligible, pool, advance
         self._duration = sum(axis.times[-1] for axis in experiment.axes)
         self._spread = exciton_spread(model)
-        self._sources = [
-            expansions(sample(channel.baths, self._duration, self._spread), negligible)
-            for channel in channels
-        ]
+        sampled = [sample(channel.baths, self._duration, self._spread) for channel in channels]
+        self._sources = [expansions(samples, negligible, self._pay) for samples in sampled]
         self._expansions: list[list[Expansion]] = []
         self._plans: dict[Rung, _Plan | None] = {}
         self._values: dict[Rung, Complexes | None] = {}
         self.seconds_left = seconds
+        self._spend(sum(max(BATH_SECONDS, samples.seconds) for samples in sampled))
 
     def misfit(self, level: int) -> float:
         """The worst misfit of the expansions at a level."""
@@ -110,6 +110,13 @@ class Ladder:
         depth = plan.quanta.sum(axis=1).max()
         return f"HEOM with {count} exponential{'s' * (count != 1)} a site, to depth {depth}"
 
+    def _pay(self, seconds: float) -> bool:
+        """Spends on a fit, unless that would leave too little to use it."""
+        affordable = seconds <= self.seconds_left / _FITS_IN_RESERVE
+        if affordable:
+            self._spend(seconds)
+        return affordable
+
     def _spend(self, seconds: float) -> None:
         self.seconds_left -= seconds
         self._advance(seconds)
@@ -120,7 +127,6 @@ class Ladder:
             found = [next(source, None) for source in self._sources]
             if not any(found):
                 return None
-            self._spend(FIT_SECONDS * sum(len(new.rates) for new in found if new))
             better = [new or self._expansions[-1][index] for index, new in enumerate(found)]
             self._expansions.append(better)
         return self._expansions[level]

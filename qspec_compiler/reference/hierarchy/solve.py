@@ -14,7 +14,7 @@ from qspec_compiler.baths.densities import Environment
 from qspec_compiler.model import Experiment, Model
 from qspec_compiler.reference import workload as master_equation
 from qspec_compiler.reference.hierarchy.channels import find_channels
-from qspec_compiler.reference.hierarchy.workload import FIT_SECONDS, MOST_BYTES, most_ados
+from qspec_compiler.reference.hierarchy.workload import BATH_SECONDS, MOST_BYTES, most_ados
 
 if TYPE_CHECKING:
     from qspec_compiler.reference.hierarchy.ladder import Ladder
@@ -57,8 +57,9 @@ def solve_hierarchy(
     channels = find_channels(model.sites, environments, experiment)
     if not channels or not any(axis.times[-1] for axis in experiment.axes):
         return _without_bath(model, experiment, most_seconds, advance)
+    # The least that is worth a fit: one exponential an operator, to depth 2.
     operators = sum(len(channel.vectors) for channel in channels)
-    seconds = most_seconds - FIT_SECONDS * len(channels)
+    seconds = most_seconds - BATH_SECONDS * len(channels)
     if math.comb(operators + 2, 2) > most_ados(model, experiment, operators, seconds):
         return None
 
@@ -122,13 +123,12 @@ def _refine(ladder: Ladder, accuracy: float, negligible: float) -> Solution | No
             break
         divergences += values is None
         steps = [Rung(rung.depth + 1, rung.expansion), Rung(rung.depth, rung.expansion + 1)]
-        # While the depth is short, it also spoils the comparison of the expansions.
-        if (
-            by_depth <= accuracy
-            or by_expansion > 3 * by_depth
-            or (values is None and divergences % 3 == 0)
-        ):
+        # While the depth is short, it also spoils the comparison of the expansions. A hierarchy
+        # that stays divergent as it deepens may owe that to its expansion.
+        stuck = values is None and divergences % 3 == 0
+        if by_depth <= accuracy or by_expansion > 3 * by_depth or stuck:
             steps.reverse()
+        # The other step is no use unless its share of the doubt is large too.
         if min(by_depth, by_expansion) < doubt / 2 and doubt < math.inf:
             steps.pop()
         following = next(filter(fits, steps), None)

@@ -18,20 +18,24 @@ Complexes = NDArray[np.complex128]
 
 _GRID_ERROR = 3e-8
 _MOST_HALVINGS = 24
+_MOST_LANDMARKS = 3000
 _MOST_NODES = 20_000
 _MOST_PEAKS = 200
 _SAMPLE_STEP = 0.08
+_CELL_SECONDS = 2.5e-8
 
 
 class Samples(NamedTuple):
     """The transforms of Re C(t) and Im C(t) at `points`, as (point, 2).
 
     The norm of a difference times `weights` is about what it changes in a signal of size one.
+    `seconds` is what the cost model charges for finding them.
     """
 
     points: Complexes
     values: Complexes
     weights: Reals
+    seconds: float
 
 
 def sample(baths: Sequence[Bath], duration: float, spread: float) -> Samples:
@@ -39,7 +43,7 @@ def sample(baths: Sequence[Bath], duration: float, spread: float) -> Samples:
     resolution = 1 / duration
     transform = _Transform(baths, resolution)
     rates = resolution * 2.0 ** np.arange(0, 20, 0.5)
-    line_width = rates[abs(transform(rates + 0j)) >= rates].max(initial=0.0)
+    line_width = rates[abs(transform(rates.astype(complex))) >= rates].max(initial=0.0)
     band = spread + 2 * line_width + 4 * resolution
 
     smooth = resolution * np.sinh(np.arange(0, np.arcsinh(100 * band * duration), _SAMPLE_STEP))
@@ -54,7 +58,8 @@ def sample(baths: Sequence[Bath], duration: float, spread: float) -> Samples:
     # band no transition is resonant, and the bath only dresses the states.
     lifetimes = 1 / (np.linalg.norm(values, axis=1) + resolution)
     shares = np.gradient(frequencies) / (frequencies + band / 4)
-    return Samples(points, values, np.sqrt(shares) * lifetimes / (1 + (frequencies / band) ** 2))
+    weights = np.sqrt(shares) * lifetimes / (1 + (frequencies / band) ** 2)
+    return Samples(points, values, weights, 2 * len(points) * transform.cells * _CELL_SECONDS)
 
 
 class _Transform:
@@ -64,6 +69,7 @@ class _Transform:
         self._lorentzians = [bath for bath in baths if isinstance(bath, Lorentzian)]
         others = [bath for bath in baths if not isinstance(bath, Lorentzian)]
         self._nodes, self._spectrum = _tabulate(others, resolution)
+        self.cells = len(self._nodes) - 1
         middle = self._spectrum[1:-1]
         tops = 1 + np.flatnonzero((middle > self._spectrum[:-2]) & (middle >= self._spectrum[2:]))
         tops = tops[np.argsort(-self._spectrum[tops], kind="stable")[:_MOST_PEAKS]]
@@ -94,6 +100,8 @@ def _tabulate(baths: Sequence[Bath], resolution: float) -> tuple[Reals, Reals]:
         return sum((bath.power_spectrum(frequencies) for bath in baths), np.zeros_like(frequencies))
 
     marks = np.concatenate([bath.landmarks() for bath in baths])
+    # A share of the landmarks finds each peak, and the halvings then resolve it.
+    marks = marks[:: 1 + len(marks) // _MOST_LANDMARKS]
     half = np.append(resolution * np.sinh(np.arange(0, 19, 0.04)), marks)
     nodes = np.unique(np.append(half, -half))
     values = spectrum(nodes)

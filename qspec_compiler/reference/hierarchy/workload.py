@@ -25,11 +25,13 @@ from qspec_compiler.reference.workload import (
 )
 
 MOST_BYTES = 2.0**31
-# A state of this many elements is worth a second thread.
-SHARED_ELEMENTS = 30_000
+# How many elements are worth a second thread: in a batch, and in a single state, whose threads
+# must meet after every product.
+SHARED_BATCH = 20_000
+SHARED_STATE = 100_000
 
-# For each exponential of an expansion.
-FIT_SECONDS = 0.015
+# The least that a bath takes: its transform and its first exponential.
+BATH_SECONDS = 0.04
 
 _LARGEST_DIAGONALISED = 200
 _LARGEST_COUNTED = 10**60
@@ -38,12 +40,15 @@ _COMPLEX_BYTES = 16
 # Seconds on an ordinary machine with two cores.
 _SECTOR_SECONDS = 3e-3
 _CALL_SECONDS = 1e-5
-_ROW_SECONDS = 3e-8
-_PASS_SECONDS = 5e-10
-_LINK_SECONDS = 2e-9
+_ROW_SECONDS = 6e-8
+_PASS_SECONDS = 6e-10
+_LINK_SECONDS = 3e-9
 _SETUP_SECONDS = 4e-8
 _PRODUCT_SECONDS = 3e-10
-_THREAD_GAIN = 1.5
+_THREAD_GAIN = 1.2
+# A product is this much slower once its arrays are far larger than the cache.
+_CACHE_ELEMENTS = 4e6
+_UNCACHED_SLOWDOWN = 2.5
 
 
 class Bounds(NamedTuple):
@@ -178,12 +183,14 @@ def _delay_cost(
 
     bounds = size.of(sector)
     series = max(times[-1] / series_reach(*bounds), len(times) / MOST_TIMES_A_SERIES, 1)
-    products = (1.2 * bounds.spread + 0.6 * bounds.damping) * times[-1] + 12 * series
+    products = (1.5 * bounds.spread + 0.75 * bounds.damping) * times[-1] + 15 * series
     products *= times[-1] > 0
     sums = max(1.0, len(times) / series)
     row = size.ados * ((3 + neighbours + sums) * _PASS_SECONDS + links * _LINK_SECONDS)
+    row *= 1 + (_UNCACHED_SLOWDOWN - 1) / (1 + _CACHE_ELEMENTS / (elements * (3 + sums)))
     row += _ROW_SECONDS * (1 + (neighbours + size.terms) / 10)
-    if elements * columns >= SHARED_ELEMENTS:
+    batch = min(columns, BATCH_ELEMENTS // elements)
+    if elements >= SHARED_STATE or (batch > 1 and batch * elements >= SHARED_BATCH):
         row /= _THREAD_GAIN
     calls = min(columns, 1 + elements * columns / BATCH_ELEMENTS)
     seconds = products * (calls * _CALL_SECONDS + rows * columns * row)
