@@ -51,9 +51,13 @@ def _cancelled(ops: Sequence[Op]) -> list[Op]:
 
 
 def _commute(a: Op, b: Op) -> bool:
-    axes = dict(zip(a.targets, OPERATIONS[a.name].axes, strict=False))
-    shared = zip(b.targets, OPERATIONS[b.name].axes, strict=False)
+    axes = dict(zip(a.targets, _axes(a), strict=False))
+    shared = zip(b.targets, _axes(b), strict=False)
     return all(axes[wire] == axis != "-" for wire, axis in shared if wire in axes)
+
+
+def _axes(op: Op) -> str:
+    return OPERATIONS[op.name].axes.ljust(len(op.targets), "-")
 
 
 def _product(earlier: Op, later: Op) -> list[Op] | None:
@@ -61,6 +65,8 @@ def _product(earlier: Op, later: Op) -> list[Op] | None:
     if earlier.name in _CONTROLLED and later.name in _CONTROLLED:
         return _controlled_product(earlier, later)
     if earlier.targets != later.targets or OPERATIONS[earlier.name].inverse != later.name:
+        return None
+    if earlier.label != later.label:
         return None
     if not later.args:
         return []

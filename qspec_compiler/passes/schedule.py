@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 
-from qspec_ir.program import Op, Program
+from qspec_ir.program import Block, Op, Program
 
 Pair = tuple[int, ...]
 
@@ -15,6 +16,8 @@ _LARGEST_LINE_GRAPH = 100_000
 
 
 def schedule_layers(program: Program) -> Program:
+    """A step's hops are terms of a sum. Those of a choice are a sequence, and keep their order."""
+
     def reorder(ops: Sequence[Op]) -> list[Op]:
         ordered: list[Op] = []
         for is_hop, group in groupby(ops, key=lambda op: op.name == "hop"):
@@ -22,7 +25,13 @@ def schedule_layers(program: Program) -> Program:
             ordered += _in_rounds(alike) if is_hop else alike
         return ordered
 
-    return program.map_leaves(reorder)
+    chosen = (name for family in program.pathways for c in family.choices for name in c.blocks)
+    kept = set(program.leaves(set(chosen)))
+    blocks = {
+        name: block if block.calls or name in kept else Block(tuple(reorder(block.ops)))
+        for name, block in program.blocks.items()
+    }
+    return replace(program, blocks=blocks)
 
 
 def _in_rounds(hops: list[Op]) -> list[Op]:

@@ -40,6 +40,9 @@ def expand_site_pathways(program: Program, *, near: NDArray[np.bool_] | None = N
     pathways = []
     for family in program.pathways:
         dipoles = interactions(program, family)
+        if not dipoles:
+            pathways.append(family)
+            continue
         word = [dipole.kind for dipole in dipoles]
         split = _dipoles_to_split(word, len(sites), lossy)
         bright = [np.flatnonzero(dipole.sizes.any(axis=0)).tolist() for dipole in dipoles]

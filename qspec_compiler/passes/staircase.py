@@ -46,5 +46,8 @@ def _only_cx(ops: Sequence[Op]) -> Iterator[Op]:
         if op.name in _AROUND_CX:
             before, after = _AROUND_CX[op.name]
             yield from (Op(before, op.targets[1:]), Op("cx", op.targets), Op(after, op.targets[1:]))
+        elif op.name == "rzz":
+            stair = Op("cx", op.targets)
+            yield from (stair, Op("rz", op.targets[1:], op.args), stair)
         else:
             yield op

@@ -15,11 +15,14 @@ from qspec_compiler.synthesis.registers import Register
 from qspec_compiler.synthesis.rotations import gray, hop, multiplexed, rotate_fresh
 from qspec_compiler.synthesis.site_layers import angle_for
 from qspec_ir.coefficients import Coefficient, exp, is_symbolic, sqrt
+from qspec_ir.errors import IRError
 from qspec_ir.program import Op
 
 
 def mode_layer(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: int) -> list[Op]:
     """A damping takes away up to `jumps` quanta (1 or 2), with a collision for each."""
+    if op.name not in ("energy", "couple", "damp"):
+        raise IRError(f"{op.name.upper()} is no layer on a pseudomode")
     (size,), mode = op.args, registers[-1]
     if mode.encoding == "unary":
         if op.name == "damp":

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from qspec_compiler.synthesis.registers import Register, Transition, pauli_rotations
 from qspec_ir.coefficients import sqrt
+from qspec_ir.errors import IRError
 from qspec_ir.program import Op
 
 RAISE, LOWER, OCCUPIED = (1, 0), (0, 1), (1, 1)
@@ -28,8 +29,10 @@ def paper_layer(op: Op, registers: Sequence[Register], ancilla: int) -> list[Op]
             return [Op("pauli", (site, ancilla), (sqrt(angle),), "ZX"), Op("reset", (ancilla,))]
         case "trap":
             jump: list[tuple[float, Transition]] = [(1.0, {site: LOWER, other: RAISE})]
-        case _:
+        case "damp" | "relax":
             jump = first.lowering()
+        case _:
+            raise IRError(f"the paper's recipe has no gates for {op.name.upper()}")
     # exp(-i √(rate dt) (L σ⁺ + h.c.)), with σ⁺ on the ancilla.
     exchange = [(size, {**step, ancilla: RAISE}) for size, step in jump]
     return [*pauli_rotations(exchange, sqrt(angle), adjoint=True), Op("reset", (ancilla,))]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qspec_compiler.synthesis.rotations import hop, rotate_fresh
 from qspec_ir.coefficients import Coefficient, asin, exp, sqrt
+from qspec_ir.errors import IRError
 from qspec_ir.program import Op
 
 
@@ -14,6 +15,8 @@ def angle_for(probability: Coefficient) -> Coefficient:
 
 def site_layer(op: Op, ancilla: int, *, one_exciton: bool) -> list[Op]:
     """With `one_exciton` a trap never finds its reaction centre full."""
+    if op.name not in ("energy", "hop", "dephase", "relax", "trap"):
+        raise IRError(f"{op.name.upper()} is no layer on sites")
     (size,), site = op.args, op.targets[0]
     if op.name == "energy":
         return [Op("rz", (site,), (-size,))]

@@ -159,7 +159,7 @@ def test_pooled_counts_add_up_and_say_what_their_errors_lack(tmp_path):
         return collect(tmp_path, given)
 
     whole, pooled = found(tables), found({"0": 15, "1": 15})
-    for other in (pooled, found(tables[:1] + [{"0": 6, "1": 14}])):
+    for other in (pooled, found([tables[0], {"0": 6, "1": 14}])):
         np.testing.assert_allclose(other.estimates.values, whole.estimates.values, atol=1e-12)
         np.testing.assert_allclose(other.estimates.variance, pooled.estimates.variance)
         assert "lack the draws' part" in other.notes[0]

@@ -21,7 +21,7 @@ from support.models import dimer, populations, random_model
 
 def program_of(wires, ops):
     blocks = {"b": Block(tuple(ops))}
-    return Program(1.0, tuple(wires), blocks, (), (), (), Measurement("occupation", (0,)))
+    return Program(1.0, tuple(wires), blocks, (), (), (), Measurement("occupation", ()))
 
 
 def distance(a, b):
@@ -53,7 +53,7 @@ def test_exact_passes_keep_the_channel_of_a_step(recipe, model, exact_passes):
 
 @pytest.mark.parametrize("name", ["energy", "hop", "dephase", "relax", "trap"])
 def test_site_layers_are_exact_at_any_angle(name):
-    wires = [Wire("s1", "site"), Wire("s2", "site"), Wire("a", "control")]
+    wires = [Wire("s1", "site"), Wire("s2", "trap" if name == "trap" else "site")]
     layer = program_of(wires, [Op(name, (0, 1)[: OPERATIONS[name].targets], (1.3,))])
     lowered = lower_site_layers(layer, exact=True)
     assert distance(channel(layer, ["b"]), channel(lowered, ["b"])) < 1e-13

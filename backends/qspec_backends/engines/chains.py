@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from qspec_backends.errors import BackendError
 from qspec_ir.circuits import paths
 from qspec_ir.program import Choice, Pathways, Program, Repeat
 
@@ -28,6 +29,7 @@ class Chain(NamedTuple):
 
 def summed_chains(program: Program) -> list[Chain]:
     """A slot for each diagram."""
+    _check_has_delay(program)
     chains = []
     for family in program.pathways:
         slot = program.diagrams.index(family.diagram)
@@ -40,7 +42,15 @@ def summed_chains(program: Program) -> list[Chain]:
 
 def circuit_chains(program: Program) -> list[Chain]:
     """A slot for each path, which holds its circuits' own expectation values."""
+    _check_has_delay(program)
     return [Chain(slot, 1, _links(p.pathways, p.blocks)) for slot, p in enumerate(paths(program))]
+
+
+def _check_has_delay(program: Program) -> None:
+    if not program.delays:
+        raise BackendError(
+            "an engine walks a grid, and this program has no delay; add one with AT 0 STEPS 0"
+        )
 
 
 def _mix(choice: Choice, term: int) -> Mix:

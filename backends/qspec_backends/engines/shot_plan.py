@@ -13,6 +13,8 @@ from qspec_ir.program import Program
 
 _MOST_PATHS = 200_000
 _MOST_CIRCUITS = 50_000_000
+# Chances that should add up to 1 stray this far in single precision.
+_ROUNDING = 1e-5
 
 
 class ShotPlan:
@@ -34,18 +36,21 @@ class ShotPlan:
         self.shots = allocate_shots(self._weights, mean_shots)
 
     def draw(self, expectations: Reals, generator: np.random.Generator) -> Reals:
-        """How often each bit reads 1."""
+        """How often each bit reads 1. The expectations fix only each bit's own statistics."""
         shots = self.shots.reshape(-1, *[1] * (expectations.ndim - 2))
         # A draw jumps at a chance of exactly ½, where rounding depends on how rows were batched.
         expectations = expectations.round(10)
         if self._program.measurement.kind == "sign":
             chances = np.clip((1 - expectations) / 2, 0, 1)
             return np.asarray(generator.binomial(shots[..., None], chances), dtype=float)
-        # There is one exciton, so a shot finds it in at most one place.
+        # Where one exciton explains the chances, a shot finds it in at most one place.
         chances = np.clip(expectations, 0, 1)
-        chances /= np.maximum(chances.sum(axis=-1, keepdims=True), 1)
-        padded = np.concatenate([chances, np.zeros_like(chances[..., :1])], axis=-1)
-        return generator.multinomial(shots, padded)[..., :-1].astype(float)
+        total = chances.sum(axis=-1, keepdims=True)
+        padded = np.concatenate([chances / np.maximum(total, 1), np.zeros_like(total)], axis=-1)
+        ones = generator.multinomial(shots, padded)[..., :-1]
+        if (several := total > 1 + _ROUNDING).any():
+            ones = np.where(several, generator.binomial(shots[..., None], chances), ones)
+        return ones.astype(float)
 
     def estimates(self, ones: Reals) -> Estimates:
         column = (-1, *[1] * (ones.ndim - 1))

@@ -114,8 +114,9 @@ class _Readings:
                     mean, spread = self._pooled(entry)
                     shot_noise[row] += np.abs(weight) ** 2 * spread
                 drawn[row] += weight * mean
-            values[:, *point] = drawn.mean(axis=1)
-            variance[:, *point] = drawn.var(axis=1, ddof=1) / draws + shot_noise
+            place: tuple[slice | int, ...] = (slice(None), *point)
+            values[place] = drawn.mean(axis=1)
+            variance[place] = drawn.var(axis=1, ddof=1) / draws + shot_noise
             joint[point] = drawn.sum(axis=0).var(axis=0, ddof=1) / draws + shot_noise.sum(axis=0)
         return Estimates(values, variance, joint)
 

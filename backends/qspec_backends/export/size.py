@@ -56,7 +56,7 @@ def too_large(
         ways += ["write templates (-t qasm3 without --bind)"] * is_bound
         ways.append(f"take fewer than {noise.draws:,} draws (compile.draws)")
     elif is_bound:
-        ways.append("take fewer members of the disorder")
+        ways.append("take fewer members (disorder.members)")
     is_static = noise is None or noise.is_static
     if is_static and not keeps_loops:
         ways.append("keep loops (-t qasm3 without --unroll)")

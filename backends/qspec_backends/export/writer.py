@@ -54,7 +54,7 @@ def export(
     if size > max_bytes:
         is_bound = contents.members > 1
         raise too_large(program, size, contents.files, max_bytes, typical.keeps_loops, is_bound)
-    draws = contents.templates and contents.templates.draws
+    draws = contents.templates.draws if contents.templates else None
     head = describe(program, contents.members, draws) | {
         "target": target,
         "whole_experiment": backend.whole_experiment,

@@ -31,6 +31,7 @@ from qspec_backends.engines.blocks.site_channels import (
 )
 from qspec_backends.engines.chains import Mix
 from qspec_backends.engines.protocol import Numbers
+from qspec_backends.errors import BackendError
 from qspec_ir.program import Program
 
 # Modes share a matrix up to this size: fewer passes, at more arithmetic each.
@@ -51,13 +52,15 @@ class Space(NamedTuple):
 class Channels:
     def __init__(self, program: Program) -> None:
         self._program = program
+        chosen = {n for family in program.pathways for c in family.choices for n in c.blocks}
+        _check_modes_only_evolve(program, chosen)
         self.basis = Basis(program)
         self.modes = find_modes(program, self.basis)
         on_modes = {name for mode in self.modes for name in mode.leaves}
         self._on_sites = {
-            name: SiteChannel(self.basis, block.ops)
+            name: SiteChannel(self.basis, program.ops([name]))
             for name, block in program.blocks.items()
-            if not block.calls and name not in on_modes
+            if (name in chosen or not block.calls) and name not in on_modes
         }
         self._mixed: dict[tuple[Mix, Sector], Transfer] = {}
         self._patterns, self._product = cache(self._find_patterns), cache(self._multiply)
@@ -131,6 +134,18 @@ class Channels:
             ket, bra = (self.basis.patterns(self.basis.states(group), wires) for group in sector)
             parts.append(np.add.outer(ket << len(wires), bra).ravel())
         return np.unique(np.concatenate(parts), return_inverse=True)
+
+
+def _check_modes_only_evolve(program: Program, chosen: Iterable[str]) -> None:
+    """The engine prepares the modes in their vacuum, steps them, and traces them out."""
+    if not (modes := set(program.wires_of("mode"))):
+        return
+    way_out = "the builtin engine cannot run that, so use qsim or aer"
+    if not modes.isdisjoint(program.measurement.wires):
+        raise BackendError(f"the program measures a mode; {way_out}")
+    for name in sorted(chosen):
+        if any(not modes.isdisjoint(op.targets) for op in program.ops([name])):
+            raise BackendError(f"block {name} acts on a mode outside a delay; {way_out}")
 
 
 def _fused(levels: Sequence[tuple[int, int]]) -> Iterator[list[int]]:

@@ -45,7 +45,7 @@ class ModeChannels:
 
     def stays_empty(self, patterns: Iterable[int]) -> bool:
         chosen = list(patterns)
-        return not any(self._kraus(name)[chosen, :, 1:, 0].any() for name in self.leaves)
+        return not any(self.kraus(name)[chosen, :, 1:, 0].any() for name in self.leaves)
 
     def superoperators(
         self, names: Iterable[str], patterns: NDArray[np.intp], levels: tuple[int, int]
@@ -54,7 +54,7 @@ class ModeChannels:
         size, sides = levels[0] * levels[1], np.divmod(patterns, 2 ** len(self.controls))
         matrices: list[Numbers] = []
         for name in filter(self.leaves.__contains__, names):
-            kraus = self._kraus(name)
+            kraus = self.kraus(name)
             ket, bra = (kraus[p, :, :n, :n] for p, n in zip(sides, levels, strict=True))
             matrices.append(np.einsum("keac,kebd->kabcd", ket, bra.conj()).reshape(-1, size, size))
         if not matrices:
@@ -67,7 +67,7 @@ class ModeChannels:
         inputs = tuple(state | pattern << self._qubits for pattern in patterns for state in states)
         return read_kraus(self.leaves[name], self._qubits + len(self.controls), inputs, inputs)
 
-    def _kraus(self, name: str) -> Numbers:
+    def kraus(self, name: str) -> Numbers:
         """Indexed by the controls' pattern, the outcome, the level after and the level before."""
         if name not in self._operators:
             levels, mask = self.levels, 2**self._qubits - 1

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from qspec_backends.engines.blocks.basis import Sector
 from qspec_backends.engines.blocks.channels import Channels, Space
 from qspec_backends.engines.blocks.kernels import Kernel, PairKernel
-from qspec_backends.engines.blocks.liveness import Liveness
+from qspec_backends.engines.blocks.liveness import VACUUM, Liveness
 from qspec_backends.engines.blocks.site_channels import pair_matrix
 from qspec_backends.engines.chains import Link, Mix
 from qspec_backends.engines.protocol import Numbers
@@ -21,16 +21,16 @@ _PASS_COST = 2e4
 class BlockSimulator:
     def __init__(self, program: Program, threads: int) -> None:
         self._program, self._threads = program, threads
-        self._channels = Channels(program)
-        self._basis = self._channels.basis
-        self._liveness = Liveness(program, self._channels)
+        self.channels = Channels(program)
+        self._basis = self.channels.basis
+        self.liveness = Liveness(program, self.channels)
         self._kernels: dict[tuple[str, Space], list[Kernel]] = {}
         self._powers: dict[tuple[Run, Space], Numbers] = {}
         self._mixes: dict[tuple[Mix, Space, Space], PairKernel] = {}
-        self._longest = max(max(delay.steps) for delay in program.delays)
+        self._longest = max((max(delay.steps) for delay in program.delays), default=0)
 
     def spaces(self, links: tuple[Link, ...]) -> list[Space] | None:
-        return self._liveness.spaces(links, self._is_measured)
+        return self.liveness.spaces(links, self._is_measured)
 
     def size(self, space: Space) -> int:
         return sum(map(self._basis.pairs, space.sectors)) * space.mode_size
@@ -42,10 +42,12 @@ class BlockSimulator:
         return len(steps) * (on_sites + on_modes)
 
     def start(self, space: Space) -> Numbers:
-        return np.ones((1, 1), dtype=np.complex128)
+        earlier = space.sectors[: space.sectors.index(VACUUM)]
+        place = sum(map(self._basis.pairs, earlier)) * space.mode_size
+        return np.eye(1, self.size(space), place, dtype=np.complex128)
 
     def observables(self, space: Space) -> Numbers:
-        rows = np.concatenate([self._measured(sector) for sector in space.sectors], axis=1)
+        rows = np.concatenate([self.measured(sector) for sector in space.sectors], axis=1)
         for ket, bra in space.levels:
             rows = np.multiply.outer(rows, np.eye(ket, bra)).reshape(len(rows), -1)
         return rows.astype(np.complex128)
@@ -54,7 +56,7 @@ class BlockSimulator:
         self, mix: Mix, before: Space, after: Space, states: Numbers, backward: bool
     ) -> Numbers:
         if (mix, before, after) not in self._mixes:
-            transfers = {sector: self._channels.mixed(mix, sector) for sector in before.sectors}
+            transfers = {sector: self.channels.mixed(mix, sector) for sector in before.sectors}
             matrix = pair_matrix(self._basis, transfers, after.sectors)
             self._mixes[mix, before, after] = PairKernel(matrix)
         kernel, rows = self._mixes[mix, before, after], len(states)
@@ -89,7 +91,7 @@ class BlockSimulator:
     def _by_kernels(self, run: Run, space: Space, states: Numbers, backward: bool) -> Numbers:
         for name in run.blocks:
             if (name, space) not in self._kernels:
-                self._kernels[name, space] = self._channels.kernels([name], space)
+                self._kernels[name, space] = self.channels.kernels([name], space)
         kernels = [kernel for name in run.blocks for kernel in self._kernels[name, space]]
         moving = states.copy().reshape(len(states), -1, space.mode_size)
         for _ in range(run.times):
@@ -98,9 +100,9 @@ class BlockSimulator:
         return moving.reshape(states.shape)
 
     def _is_measured(self, sector: Sector) -> bool:
-        return sector[0] == sector[1] and bool(self._measured(sector).any())
+        return sector[0] == sector[1] and bool(self.measured(sector).any())
 
-    def _measured(self, sector: Sector) -> NDArray[np.float64]:
+    def measured(self, sector: Sector) -> NDArray[np.float64]:
         """Each bit's observable on the pairs of a sector."""
         measurement, basis = self._program.measurement, self._basis
         observables = np.zeros((len(measurement.wires), basis.pairs(sector)))
