@@ -61,7 +61,7 @@ class Compilation:
     @property
     def dt(self) -> float:
         """The time step, in fs (as written, for natural units)."""
-        return self._build.step.dt
+        return self._build.plan.dt
 
     def report(
         self,

@@ -9,35 +9,41 @@ import secrets
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qspec_backends.engines.checkpoint import Checkpoint
 from qspec_backends.engines.memory import check_memory
-from qspec_backends.engines.protocol import Advance
-from qspec_backends.engines.run import run_ensemble
+from qspec_backends.engines.method import prefers_trajectories
+from qspec_backends.engines.protocol import Advance, Trajectories
+from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates
 from qspec_backends.files import staged_folder
 from qspec_backends.registry import load_backend
-from qspec_compiler.accuracy.time_step import TimeStep
 from qspec_compiler.build import Build
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.excitations import sectors_before
+from qspec_compiler.planning.plan import Plan, plan_data, plan_from
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.archive import ARCHIVE
 from qspec_compiler.results.result import Result, build_result
 
-_LIMITS = {"shots": (1, 10**12), "seed": (0, 2**128), "jobs": (1, 1024)}
+_LIMITS = {"shots": (1, 10**12), "seed": (0, 2**128), "jobs": (1, 1024), "trajectories": (2, 10**9)}
 
 
 @dataclass(frozen=True)
 class Execution:
-    """How to run. Without a seed, each sampled run draws its own."""
+    """How to run. Without a seed, each run with shots draws its own.
+
+    `trajectories` makes the builtin engine follow that many, whatever a density matrix would cost.
+    """
 
     engine: str = "builtin"
     shots: int | None = None
     seed: int | None = None
     jobs: int | None = None
     scheduler: str | None = None
+    trajectories: int | None = None
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
@@ -54,32 +60,48 @@ class Execution:
         self, build: Build, advance: Advance, checkpoint: Checkpoint | None = None
     ) -> Estimates:
         # Hopeless runs end here, before a time step is sought.
-        check_memory(_least_memory(build.problem), self.engine, self.shots)
-        seed = secrets.randbits(63) if self.seed is None else int(self.seed)
+        check_memory(_least_memory(build.problem), None, self.engine, self.shots)
+        seed = build.problem.options.seed if self.seed is None else int(self.seed)
+        if self.shots and self.seed is None:
+            seed = secrets.randbits(63)
         if checkpoint:
-            chosen = {"seed": seed, "dt": build.step.dt, "jumps": build.step.jumps}
-            checkpoint.settings = chosen | checkpoint.settings
+            checkpoint.settings = {
+                "seed": seed,
+                "plan": plan_data(build.plan),
+            } | checkpoint.settings
             seed = checkpoint.settings["seed"]
-        return run_ensemble(
-            build.programs(),
+        return run_program(
+            build.program,
             engine=self.engine,
             shots=self.shots,
             seed=seed,
+            trajectories=self._trajectories(build, seed),
             jobs=self.jobs,
             scheduler=self.scheduler,
             checkpoint=checkpoint,
             advance=advance,
         )
 
+    def _trajectories(self, build: Build, seed: int) -> Trajectories | None:
+        """A plan has counted on their error, so there the cheaper method may be taken unasked."""
+        if self.trajectories:
+            return Trajectories(int(self.trajectories), seed)
+        if self.engine != "builtin" or not build.problem.is_planned:
+            return None
+        if self.shots and build.draws == 1:
+            return None
+        planned = Trajectories(max(build.plan.samples, 2), seed)
+        return planned if prefers_trajectories(build.program, planned) else None
+
     def result(self, build: Build, folder: Path | None, resume: bool, advance: Advance) -> Result:
         if resume and not folder:
             raise BackendError("resuming needs the folder of the run that was interrupted")
         checkpoint = self._checkpoint(build, folder, resume) if folder else None
         if checkpoint and (chosen := checkpoint.settings):
-            build = Build(build.problem, TimeStep(chosen["dt"], chosen["jumps"]))
+            build = Build(build.problem, _stored_plan(chosen, checkpoint))
         estimates = self.estimates(build, advance, checkpoint)
         result = build_result(
-            build.problem, estimates, dt=build.step.dt, engine=self.engine, shots=self.shots
+            build.problem, estimates, dt=build.plan.dt, engine=self.engine, shots=self.shots
         )
         if folder and checkpoint:
             result.save(folder)
@@ -90,9 +112,9 @@ class Execution:
         # A folder that cannot be written must fail now, and not after the run.
         with staged_folder(folder):
             pass
-        asked = json.dumps(
-            [build.problem.spec, self.engine, self.shots, self.seed], sort_keys=True, default=int
-        )
+        more = [self.trajectories] if self.trajectories else []
+        settings = [build.problem.spec, self.engine, self.shots, self.seed, *more]
+        asked = json.dumps(settings, sort_keys=True, default=int)
         checkpoint = Checkpoint(folder, hashlib.sha256(asked.encode()).hexdigest())
         if checkpoint.path.exists():
             checkpoint.load(resume=resume)
@@ -105,6 +127,14 @@ class Execution:
             message = f"{folder} holds no checkpoint, so the run starts from the beginning"
             warnings.warn(message, QspecWarning, stacklevel=4)
         return checkpoint
+
+
+def _stored_plan(settings: dict[str, Any], checkpoint: Checkpoint) -> Plan:
+    try:
+        return plan_from(settings.get("plan") or {key: settings[key] for key in ("dt", "jumps")})
+    except (KeyError, ValueError):
+        message = "the checkpoint is damaged; delete it to start again"
+        raise BackendError(f"{checkpoint.path}: {message}") from None
 
 
 def _least_memory(problem: Problem) -> int:

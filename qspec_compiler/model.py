@@ -8,8 +8,11 @@ from __future__ import annotations
 
 import cmath
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from qspec_ir.arrays import Reals
 from qspec_ir.coefficients import Coefficient
 from qspec_ir.noise.process import Noise
 
@@ -58,6 +61,27 @@ class CentredMode:
         kept = cmath.exp(-complex(self.width, self.frequency) * duration)
         return self.offset, self.rest * (1 - kept) - kept * self.offset
 
+    def centring_phase(self, dt: float) -> tuple[float, complex]:
+        """E and c of the phase E t + Re[c (1 − e^(−(Ω + iω₀) t))] on the site, t from the start.
+
+        With that phase, the mode acts as one that couples to n and starts in its vacuum.
+        """
+        rate = complex(self.width, self.frequency) * dt
+        own, later, kept = step_correlation(self.rest, self.offset, rate)
+        return float((own + later / (1 - kept)).imag / dt), complex(1j * later / (1 - kept) ** 2)
+
+
+def step_correlation(rest: Any, offset: Any, rate: Any) -> tuple[Any, Any, Any]:
+    """c₀, A and z of a centred mode, for numbers or arrays. `rate` is (Ω + iω₀) dt.
+
+    The phases that the mode gives its site k ≥ 1 steps apart have the correlation A z^(k−1), and
+    within one step, in time order, c₀.
+    """
+    kept = np.exp(-rate)
+    second = rest * (1 - kept) - kept * offset
+    own = (abs(offset) ** 2 + abs(second) ** 2) / 2 + np.conj(second) * offset * kept
+    return own, (np.conj(offset) + kept * np.conj(second)) * rest * (1 - kept), kept
+
 
 @dataclass(frozen=True)
 class Model:
@@ -81,6 +105,13 @@ class Model:
     @property
     def sites(self) -> int:
         return len(self.energies)
+
+    def hamiltonian(self) -> Reals:
+        """The matrix of one exciton, for a model without symbols."""
+        matrix = np.diag(np.array(self.energies, dtype=float))
+        for first, second, strength in self.couplings:
+            matrix[first, second] = matrix[second, first] = strength
+        return matrix
 
     @property
     def has_trap(self) -> bool:
@@ -135,7 +166,8 @@ class Options:
 
     With `prune_distance`, site pathways are kept only if they excite and de-excite within that
     many bonds; couplings smaller than `prune_below` are no bond. `pair_propagator = "split"`
-    keeps angles linear in the energies and couplings. With `total_error` the planner builds the
+    keeps angles linear in the energies and couplings, and "mean" is exact but for the noise, whose
+    angles cannot depend on symbols. With `total_error` the planner builds the
     bath, and chooses whichever of `dt` and `draws` is not given.
     """
 
@@ -145,7 +177,7 @@ class Options:
     ancillas: Literal["shared", "per-mode", "fresh"] | int = "shared"
     dipoles: Literal["auto", "site", "collective"] = "auto"
     encoding: Encoding = "gray"
-    pair_propagator: Literal["exact", "split"] = "exact"
+    pair_propagator: Literal["exact", "mean", "split"] = "exact"
     prune_distance: int | None = None
     prune_below: float = 0.0
     total_error: float | None = None

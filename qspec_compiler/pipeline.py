@@ -41,7 +41,11 @@ class Pipeline:
     def passes(self) -> dict[str, Pass]:
         options = self.options
         optimized = options.recipe == "optimized"
-        second_order = partial(split_second_order, exact_pairs=options.pair_propagator == "exact")
+        second_order = partial(
+            split_second_order,
+            exact_pairs=options.pair_propagator != "split",
+            follows_noise=options.pair_propagator == "exact",
+        )
         jumps = self.jumps if optimized else None
         passes: dict[str, Pass] = {
             "pathways": self._expand,

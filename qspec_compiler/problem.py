@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from qspec_compiler.baths.densities import Environment
 from qspec_compiler.model import Disorder, Experiment, Model, Options
 from qspec_compiler.presentation import Presentation
 
@@ -20,6 +21,8 @@ class Problem:
     `symbolic_model` has the parameters as symbols, which stand for numbers in the spec's units.
     `spec` is the resolved spec: plain JSON data, with files read in and overrides applied, that
     loads to an equal problem. `fits` is keyed by the bath's place in the spec, from 1.
+    `environments` are the physical baths. The model's modes stand in for them; with `total_error`
+    it has none, and the planner builds them.
     """
 
     source: str
@@ -32,3 +35,9 @@ class Problem:
     symbolic_model: Model | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     fits: Mapping[int, BathFit] = field(default_factory=dict)
+    environments: tuple[Environment, ...] = ()
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether the planner builds a bath or counts draws, beyond choosing the time step."""
+        return bool(self.options.total_error and (self.environments or self.disorder))

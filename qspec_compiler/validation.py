@@ -109,6 +109,6 @@ def validate(build: Build, execution: Execution, advance: Advance) -> Validation
         tolerance=tolerance,
         engine=execution.engine,
         shots=execution.shots,
-        dt_fs=build.step.dt,
+        dt_fs=build.plan.dt,
         budget=entries,
     )

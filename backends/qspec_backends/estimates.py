@@ -1,43 +1,103 @@
-"""What running a program gives, whoever ran it."""
+"""What running a program gives, whoever ran it, and the statistics of a mean over draws."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qspec_ir.arrays import Complexes, Reals
+
+# The draws are kept apart in this many groups, which tells an error to about an eighth of itself.
+GROUPS = 32
+
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays of shape (diagram, *grid, measured bit).
+    """Values and their errors, as arrays of shape (diagram, *grid, measured bit).
 
     `variance` is that of the complex estimate, E|estimate - mean|², and `None` when exact.
-    The diagrams of an ensemble share its members, so the variance of their sum is given as
-    `joint_variance`. Otherwise they are independent, and their variances add.
+    Diagrams that share their draws are correlated, so the variance of their sum is given as
+    `joint_variance`. Otherwise they are independent, and their variances add. The grid points then
+    share draws too: `deviations` has a row for each group of draws, such that any linear function
+    f of the values has the variance Σ |f(row)|². `method` says how an engine got the values.
     """
 
-    values: NDArray[np.complex128]
-    variance: NDArray[np.float64] | None = None
-    joint_variance: NDArray[np.float64] | None = None
+    values: Complexes
+    variance: Reals | None = None
+    joint_variance: Reals | None = None
+    deviations: Complexes | None = None
+    method: str = ""
 
     @property
-    def variance_of_sum(self) -> NDArray[np.float64] | None:
+    def variance_of_sum(self) -> Reals | None:
         if self.joint_variance is not None or self.variance is None:
             return self.joint_variance
-        summed: NDArray[np.float64] = self.variance.sum(axis=0)
+        summed: Reals = self.variance.sum(axis=0)
         return summed
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The mean of some draws, and the sum of their squared distances from it. Moments add up.
+
+    `mean` has a row for each diagram. `scatter` has one more, for the diagrams' sum.
+    """
+
+    count: int
+    mean: Complexes
+    scatter: Reals
+
+    @staticmethod
+    def of(real: NDArray[Any], imaginary: NDArray[Any]) -> Moments:
+        """From values of shape (diagram, *grid, bit, draw)."""
+        count, means, scatter = real.shape[-1], [], 0.0
+        for part in (real, imaginary):
+            # Counting from the first draw keeps the digits of values that hardly differ.
+            apart = part - part[..., :1]
+            shift = apart @ np.full(count, 1 / count, dtype=part.dtype)
+            rows = (apart, shift), (apart.sum(axis=0)[None], shift.sum(axis=0)[None])
+            squares = [np.einsum("...k,...k->...", a, a) - count * s**2 for a, s in rows]
+            scatter = scatter + np.concatenate(squares, dtype=float)
+            means.append(part[..., 0].astype(float) + shift)
+        return Moments(count, means[0] + 1j * means[1], np.maximum(scatter, 0))
+
+    def __add__(self, other: Moments) -> Moments:
+        count, apart = self.count + other.count, other.mean - self.mean
+        between = np.abs(np.concatenate([apart, apart.sum(axis=0)[None]])) ** 2
+        scatter = self.scatter + other.scatter + between * (self.count * other.count / count)
+        return Moments(count, self.mean + apart * (other.count / count), scatter)
+
+    @property
+    def variance(self) -> Reals:
+        """Of the mean, with the rows of `scatter`."""
+        return self.scatter / (self.count * max(self.count - 1, 1))
+
+
+def mean_of(parts: Sequence[Moments], method: str = "") -> Estimates:
+    """The mean of all draws in `parts`, with errors from their spread."""
+    size = math.ceil(len(parts) / GROUPS)
+    groups = [reduce(add, parts[start : start + size]) for start in range(0, len(parts), size)]
+    whole, deviations = reduce(add, groups), None
+    if len(groups) > 1:
+        scales = (math.sqrt(group.count / whole.count / (len(groups) - 1)) for group in groups)
+        rows = [(group.mean - whole.mean) * s for group, s in zip(groups, scales, strict=True)]
+        deviations = np.array(rows)
+    if whole.count == 1:
+        return Estimates(whole.mean, method=method)
+    return Estimates(whole.mean, whole.variance[:-1], whole.variance[-1], deviations, method)
 
 
 def ensemble_mean(members: Sequence[Estimates]) -> Estimates:
     """The mean, with its variance from the members' spread, which includes their shot noise."""
     if len(members) == 1:
         return members[0]
-    values = np.array([member.values for member in members])
-    summed = values.sum(axis=1)
-    return Estimates(
-        values.mean(axis=0),
-        values.var(axis=0, ddof=1) / len(members),
-        summed.var(axis=0, ddof=1) / len(members),
-    )
+    diagrams, *shape = members[0].values.shape
+    nothing = np.zeros((diagrams + 1, *shape))
+    return mean_of([Moments(1, member.values, nothing) for member in members], members[0].method)

@@ -64,11 +64,30 @@ def find_clusters(model: Model, experiment: Experiment) -> Clusters:
     return Clusters(cutter.probe(kept, []), growth, list(found.values()))
 
 
+def strained_clusters(
+    model: Model, experiment: Experiment, size: int, groups: Sequence[Sequence[int]]
+) -> list[list[int]]:
+    """A few sets of sites: around the start, and around the most strained site of some groups."""
+    cutter = _Cutter(model, experiment)
+    strain = (cutter.hopping * abs(np.subtract.outer(model.energies, model.energies))).sum(axis=1)
+    strain += (cutter.hopping**2).sum(axis=1)
+    seeds = [] if experiment.is_response else [int(np.argmax(np.abs(experiment.initial_state)))]
+    seeds += [max(group, key=strain.__getitem__) for group in groups or [range(model.sites)]]
+    found = (tuple(sorted(cutter.neighbourhood(seed)[:size])) for seed in seeds[:_SEEDS])
+    return list(map(list, dict.fromkeys(found)))
+
+
+def cut_out(model: Model, experiment: Experiment, sites: Sequence[int]) -> tuple[Model, Experiment]:
+    """These sites alone, on a thinned grid."""
+    probe = _Cutter(model, experiment).probe(sites, [])
+    return probe.model, probe.experiment
+
+
 class _Cutter:
     def __init__(self, model: Model, experiment: Experiment) -> None:
         self._model = model
         points = _POINTS_OF_SEVERAL if len(experiment.axes) > 1 else _POINTS_OF_ONE_DELAY
-        axes = tuple(_thinned(axis, points) for axis in experiment.axes)
+        axes = tuple(thinned(axis, points) for axis in experiment.axes)
         self._experiment = replace(experiment, axes=axes)
         self._most_sites = _MOST_SITES_WITH_TWO_EXCITONS if len(axes) > 1 else _MOST_SITES
         self._horizon = sum(axis.times[-1] for axis in experiment.axes)
@@ -137,7 +156,7 @@ class _Cutter:
         return Probe(cut, experiment)
 
 
-def _thinned(axis: Axis, points: int) -> Axis:
+def thinned(axis: Axis, points: int) -> Axis:
     """Denser at the start, where a response and its error are largest."""
     if len(axis.times) <= points:
         return axis

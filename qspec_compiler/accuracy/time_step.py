@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from qspec_compiler.accuracy.gauge import Gauge
@@ -12,6 +12,7 @@ from qspec_compiler.errors import SpecError
 from qspec_compiler.grid import longest_step
 from qspec_compiler.model import Model, Options
 from qspec_compiler.pipeline import build_program
+from qspec_compiler.planning.plan import Plan
 from qspec_ir.counts import Tally
 
 # Elements of ρ times steps: about half a minute. A finer step's error is extrapolated.
@@ -27,17 +28,7 @@ _MOST_PARTS = 10**7
 _ASYMPTOTIC = 0.2
 
 
-@dataclass(frozen=True)
-class TimeStep:
-    """`jumps` is as in `Pipeline`. `method` says how `error` was obtained."""
-
-    dt: float
-    jumps: int = 2
-    error: float | None = None
-    method: str = "set by compile.dt"
-
-
-def choose_time_step(gauge: Gauge, options: Options, most_work: float = MOST_WORK) -> TimeStep:
+def choose_time_step(gauge: Gauge, options: Options, most_work: float = MOST_WORK) -> Plan:
     """Of the two ways to damp a mode, takes the one that needs the fewer CX."""
     search = _Search(gauge, options, most_work)
     best = search.fewest_parts(jumps=2, start=search.first_guess())
@@ -78,7 +69,7 @@ class _Search:
         program = build_program(self._gauge.model, self._gauge.experiment, options, dt, jumps)
         return max(Tally(program).step()["cx"], 1)
 
-    def fewest_parts(self, jumps: int, start: int) -> TimeStep:
+    def fewest_parts(self, jumps: int, start: int) -> Plan:
         def error(parts: int) -> float:
             return self.error(parts, jumps)
 
@@ -87,7 +78,7 @@ class _Search:
             parts = tried[-1]
             fails, meets = (fails, parts) if error(parts) <= self.target else (parts, meets)
             if meets < math.inf and meets - fails <= max(1, _CLOSE_ENOUGH * meets):
-                return TimeStep(self.longest / meets, jumps, error(int(meets)), self._gauge.method)
+                return Plan(self.longest / meets, jumps, error(int(meets)), self._gauge.method)
             order = self._order(error, tried, jumps)
             needed = parts * (error(parts) / self.target) ** (1 / order)
             stride = max(1, int(_CLOSE_ENOUGH * parts / 2))
@@ -111,14 +102,14 @@ class _Search:
             return nominal
         return min(max(math.log(error(a) / error(b)) / math.log(b / a), 1.0), nominal)
 
-    def _extrapolated(self, parts: int, jumps: int, order: float) -> TimeStep:
+    def _extrapolated(self, parts: int, jumps: int, order: float) -> Plan:
         error = _EXTRAPOLATION_MARGIN * self.error(parts, jumps)
         needed = math.ceil(parts * (error / self.target) ** (1 / order))
         method = (
             f"extrapolated at order {order:.2g} from a step {needed / parts:.3g}× as long, "
             f"whose error was {self._gauge.method}"
         )
-        return TimeStep(self.longest / needed, jumps, error * (parts / needed) ** order, method)
+        return Plan(self.longest / needed, jumps, error * (parts / needed) ** order, method)
 
 
 def _fastest_rate(model: Model) -> float:

@@ -138,18 +138,46 @@ class Lorentzian:
         return peak[peak > 1e-6 * self.width]
 
 
-Bath = ThermalBath | QutipBath | Lorentzian
+@dataclass(frozen=True)
+class TabulatedSpectrum:
+    """C(ω) itself, at ascending frequencies of both signs: linear in between, and zero beyond."""
+
+    frequencies: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
+        omega: Reals = np.asarray(frequencies, dtype=float)
+        return np.asarray(np.interp(omega, self.frequencies, self.values, left=0, right=0))
+
+    def landmarks(self) -> Reals:
+        return np.unique([abs(frequency) for frequency in self.frequencies if frequency])
+
+
+@dataclass(frozen=True)
+class Combined:
+    """Several independent baths on one site."""
+
+    baths: tuple[Bath, ...]
+
+    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
+        spectra = (bath.power_spectrum(frequencies) for bath in self.baths)
+        return sum(spectra, np.zeros(np.shape(frequencies)))
+
+    def landmarks(self) -> Reals:
+        return np.concatenate([[], *(bath.landmarks() for bath in self.baths)])
+
+
+Bath = ThermalBath | QutipBath | Lorentzian | TabulatedSpectrum | Combined
 
 
 @dataclass(frozen=True)
 class Environment:
     """A physical bath, and the sites whose energies it shakes. Each site has a copy of its own.
 
-    `modes`, `levels` and `copies` are what the spec fixes of the circuits that stand in for it.
+    `modes` and `levels` are what the spec fixes of the circuits that stand in for it.
     """
 
     bath: Bath
     sites: tuple[int, ...]
     modes: int | None = None
     levels: int | None = None
-    copies: int = 1

@@ -29,7 +29,9 @@ def split_first_order(program: Program) -> Program:
     return edit.program()
 
 
-def split_second_order(program: Program, *, exact_pairs: bool) -> Program:
+def split_second_order(
+    program: Program, *, exact_pairs: bool, follows_noise: bool = True
+) -> Program:
     """A symmetric step: half of one group of layers, all of the other, and the second half.
 
     One group is diagonal in the sites, and the other moves excitons. The first is the one that is
@@ -47,9 +49,9 @@ def split_second_order(program: Program, *, exact_pairs: bool) -> Program:
     for name in steps:
         if name not in others:
             del edit.table.blocks[name]
-        rewritten[name] = _SymmetricStep(edit, name, exact_pairs).repeat(name)
+        rewritten[name] = _SymmetricStep(edit, name, exact_pairs, follows_noise).repeat(name)
     for name in _remainders(program):
-        step = _SymmetricStep(edit, name, exact_pairs)
+        step = _SymmetricStep(edit, name, exact_pairs, follows_noise)
         edit.table.blocks[name] = Block(calls=tuple(step.alone()))
 
     def rewrite(stage: Stage) -> Stage:
@@ -101,8 +103,9 @@ class _Edit:
 class _SymmetricStep:
     """The factors of one step. Each covers a stretch of time, in steps from its block's start."""
 
-    def __init__(self, edit: _Edit, block: str, exact_pairs: bool) -> None:
+    def __init__(self, edit: _Edit, block: str, exact_pairs: bool, follows_noise: bool) -> None:
         self._edit, self._exact_pairs = edit, exact_pairs
+        self._follows_noise = follows_noise
         self._terms = terms = step_terms(edit.source, block)
         for mode, sites in terms.couplings.items():
             for site, size in sites.items():
@@ -153,7 +156,7 @@ class _SymmetricStep:
         return self._local("last", end - 0.5, end, reverse=reverse, damped=False)
 
     def _is_noisy(self, op: Op) -> bool:
-        return not self._terms.noisy.isdisjoint(op.targets)
+        return self._follows_noise and not self._terms.noisy.isdisjoint(op.targets)
 
     def _exchanges(self, start: float, pivot: float, stop: float, reverse: bool) -> list[str]:
         """A leaf for each layer that moves excitons. All act at the instant `pivot`."""
@@ -209,4 +212,10 @@ class _SymmetricStep:
         for op in terms.collisions:
             kept[op.targets[-1]].append(op)
         define = self._edit.table.leaf
-        return [define(f"{wires[w].name}_{part}", ops) for w, ops in kept.items() if ops]
+        names = []
+        for wire, ops in kept.items():
+            # Engines take a drawn angle only in a block that is unitary.
+            is_mixed = wire in terms.noisy and ops[-1].name == "dephase"
+            pieces = [ops[:-1], ops[-1:]] if is_mixed else [ops]
+            names += [define(f"{wires[wire].name}_{part}", piece) for piece in pieces if piece]
+        return names

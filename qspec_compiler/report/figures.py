@@ -13,10 +13,11 @@ from qspec_backends.devices.lowering import lower_to_device
 from qspec_backends.devices.profile import Device
 from qspec_backends.devices.t_count import t_count
 from qspec_compiler.accuracy.measure import relative_error
-from qspec_compiler.accuracy.time_step import MOST_WORK, TimeStep, choose_time_step
+from qspec_compiler.accuracy.time_step import MOST_WORK, choose_time_step
 from qspec_compiler.build import Build
 from qspec_compiler.errors import SpecError
 from qspec_compiler.plain_cost import PlainCost
+from qspec_compiler.planning.plan import Plan
 from qspec_compiler.problem import Problem
 from qspec_compiler.report.resources import resources
 from qspec_ir.counts import circuit_total
@@ -52,7 +53,7 @@ def figures(
         "members": members,
         "recipe": options.recipe,
         "time_unit": "" if problem.presentation.units.energy == "natural" else "fs",
-        "accuracy": _accuracy(build.step, problem),
+        "accuracy": _accuracy(build.plan, problem),
         **resources(program, members, standard_error),
         "passes": passes,
         "t_count": asdict(t_count(program, synthesis_error=options.tolerance)),
@@ -60,7 +61,7 @@ def figures(
     if options.recipe != "paper":
         paper = _paper_build(build)
         found["paper"] = resources(paper.program, members, standard_error)
-        found["paper"]["accuracy"] = _accuracy(paper.step, problem)
+        found["paper"]["accuracy"] = _accuracy(paper.plan, problem)
     if options.prune_distance is not None:
         found["pruning"] = _pruning(build, program, members)
     if closed_forms:
@@ -88,20 +89,20 @@ def _one_percent(problem: Problem) -> float:
     return float(f"{_DEFAULT_NOISE * strength ** ((len(problem.experiment.axes) + 1) / 2):.1g}")
 
 
-def _accuracy(step: TimeStep, problem: Problem) -> dict[str, Any]:
+def _accuracy(step: Plan, problem: Problem) -> dict[str, Any]:
     tolerance = problem.options.tolerance if problem.options.dt is None else None
     return {"tolerance": tolerance, "error": step.error, "method": step.method}
 
 
 def _paper_build(build: Build) -> Build:
     """At the same tolerance; or at the same dt, if that was given."""
-    step = build.step
+    step = build.plan
     if build.problem.options.dt is None:
         options = replace(build.problem.options, recipe="paper")
         try:
             step = choose_time_step(build.gauge, options, _PAPER_WORK)
         except SpecError:
-            step = TimeStep(step.dt, method="at the same dt, since it cannot reach the tolerance")
+            step = Plan(step.dt, method="at the same dt, since it cannot reach the tolerance")
     return build.with_options(step, recipe="paper", dipoles="site", prune_distance=None)
 
 
@@ -110,7 +111,7 @@ def _pruning(build: Build, pruned: Program, members: int) -> dict[str, Any]:
     saved = (circuit_total(whole.program) - circuit_total(pruned)) * members
     error = None
     if build.gauge.is_measured:
-        probe, step = build.gauge.whole, build.step
+        probe, step = build.gauge.whole, build.plan
         kept, every = (probe.values(b.problem.options, step.dt, step.jumps) for b in (build, whole))
         error = relative_error(probe.model, probe.experiment, kept, every)
     return {"circuits_saved": saved, "error": error}

@@ -46,6 +46,14 @@ def _density_points(points: list[list[float]]) -> list[list[float]]:
     return sorted(points)
 
 
+def _spectrum_points(points: list[list[float]]) -> list[list[float]]:
+    if any(len(point) == 2 and point[1] < 0 for point in points):
+        raise Mistake("a power spectrum cannot be negative; check the second column")
+    lowest = min((point[0] for point in points if point), default=0.0)
+    _density_points([[point[0] - lowest, *point[1:]] if point else point for point in points])
+    return sorted(points)
+
+
 class _Kind(Table):
     kind: str
 
@@ -100,12 +108,16 @@ class LorentzianBath(_OnSites):
 
 
 class FittedBath(_OnSites):
-    modes: Annotated[int, whole(1, limits.MOST_FITTED_MODES)] = 2
+    modes: Annotated[int, whole(0, limits.MOST_FITTED_MODES)] = 2
     levels: _Levels = AUTO
 
 
 class EnvironmentBath(FittedBath):
     environment: Any
+
+
+class SpectrumBath(FittedBath):
+    file: Annotated[list[list[Energy]], AfterValidator(_spectrum_points)]
 
 
 class WarmBath(FittedBath):
@@ -135,6 +147,7 @@ BATHS: dict[str, type[Table]] = {
     "underdamped": UnderdampedBath,
     "tabulated": TabulatedBath,
     "sum": SumBath,
+    "power-spectrum": SpectrumBath,
     "qutip": EnvironmentBath,
 }
 LOSSES: dict[str, type[Table]] = {"relaxation": SiteRate, "trap": Trap}

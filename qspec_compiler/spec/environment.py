@@ -6,8 +6,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qspec_compiler.baths.densities import Bath, QutipBath, ThermalBath
+import numpy as np
+
+from qspec_compiler.baths.densities import (
+    Bath,
+    Environment,
+    Lorentzian,
+    QutipBath,
+    TabulatedSpectrum,
+    ThermalBath,
+)
 from qspec_compiler.baths.fit import BathFit, fit_bath
+from qspec_compiler.baths.line_shape import histogram
 from qspec_compiler.errors import SpecError
 from qspec_compiler.model import Mode, Model
 from qspec_compiler.spec import bath_schema as kinds
@@ -15,7 +25,7 @@ from qspec_compiler.spec.fields import chosen_sites
 from qspec_compiler.spec.limits import MOST_MODES
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit
 from qspec_compiler.spec.schema import Spec
-from qspec_ir.coefficients import Coefficient, is_zero, sqrt
+from qspec_ir.coefficients import Coefficient, is_symbolic, is_zero, sqrt
 
 Fits = Mapping[int, BathFit]
 
@@ -30,11 +40,36 @@ def check_environment(spec: Spec, sites: int) -> None:
     check_limit(modes, MOST_MODES, "modes", "take fewer copies, modes or sites", "bath")
 
 
+def physical_baths(spec: Spec, sites: int, energy_scale: float) -> tuple[Environment, ...]:
+    """Every bath that has a memory, with what the spec fixes of its modes."""
+    found = []
+    for place, table in enumerate(spec.bath):
+        given = table.model_fields_set
+        if isinstance(table, kinds.SiteRate):
+            continue
+        levels = table.levels if "levels" in given and table.levels != kinds.AUTO else None
+        if isinstance(table, kinds.LorentzianBath):
+            bath: Bath = Lorentzian(table.amplitude, table.width, table.center)
+            modes = table.copies if levels or "copies" in given else None
+        else:
+            with at("bath", place):
+                bath, modes = (
+                    _physical(table, energy_scale),
+                    table.modes if "modes" in given else None,
+                )
+        found.append(Environment(bath, tuple(_sites_of(table, sites)), modes, levels))
+    return tuple(found)
+
+
 def fit_baths(spec: Spec, energy_scale: float, horizon: float) -> Fits:
+    """The Lorentzians of a spec without `total_error`."""
     fits = {}
     for place, table in enumerate(spec.bath):
-        if isinstance(table, kinds.FittedBath):
+        if isinstance(table, kinds.FittedBath) and not spec.compile.total_error:
             with at("bath", place):
+                if not table.modes:
+                    mend = "give compile.total_error, or at least one mode"
+                    raise Mistake(f"without modes the bath is classical noise; {mend}", "modes")
                 try:
                     bath, name = _physical(table, energy_scale), f"bath.{place + 1}"
                     fits[place + 1] = fit_bath(bath, table.modes, horizon, name)
@@ -48,6 +83,13 @@ def add_environment(system: Model, spec: Spec, fits: Fits) -> tuple[Model, list[
     modes: list[tuple[Mode, bool]] = []
     for place, bath in enumerate(spec.bath, start=1):
         lorentzians = _lorentzians(bath, fits.get(place))
+        if spec.compile.total_error:
+            if any(is_symbolic(size) for sizes in lorentzians for size in sizes):
+                mend = "give it numbers, or remove compile.total_error"
+                raise Mistake(
+                    f"a bath with parameters cannot be planned; {mend}", "bath", place - 1
+                )
+            continue
         for site in _sites_of(bath, system.sites):
             for amplitude, width, center in lorentzians:
                 is_free = bath.levels == kinds.AUTO
@@ -64,18 +106,42 @@ def add_environment(system: Model, spec: Spec, fits: Fits) -> tuple[Model, list[
     return model, [index for index, (_, is_free) in enumerate(modes) if is_free]
 
 
-def without_environments(baths: list[Any], fits: Fits, energy_scale: float) -> list[Any]:
-    """The spec's baths as plain data: each QuTiP environment gives way to its Lorentzians."""
+def without_environments(
+    baths: list[Any], fits: Fits, energy_scale: float, horizon: float
+) -> list[Any]:
+    """The spec's baths as plain data.
+
+    A QuTiP environment gives way to its Lorentzians or, if it has none, to a table of its C(ω).
+    """
     resolved = []
     for place, bath in enumerate(baths, start=1):
         if "environment" not in bath:
             resolved.append(bath)
+            continue
+        if place not in fits:
+            with at("bath", place - 1):
+                rows = _spectrum_rows(QutipBath(bath["environment"], energy_scale), horizon)
+            others = {key: value for key, value in bath.items() if key != "environment"}
+            resolved.append(others | {"kind": "power-spectrum", "file": rows})
             continue
         kept = {"levels": kinds.AUTO} | {k: bath[k] for k in ("sites", "levels") if k in bath}
         for lorentzian in fits[place].lorentzians:
             shape = {key: value / energy_scale for key, value in vars(lorentzian).items()}
             resolved.append({"kind": "lorentzian", **shape, **kept})
     return resolved
+
+
+def _spectrum_rows(bath: QutipBath, horizon: float) -> list[list[float]]:
+    try:
+        edges = histogram(bath, horizon or 1.0).edges
+    except SpecError as error:
+        raise Mistake(str(error)) from None
+    frequencies = np.concatenate([-edges[::-1], edges])
+    table = (
+        np.transpose([frequencies, bath.power_spectrum(frequencies).clip(0)]) / bath.energy_scale
+    )
+    rows: list[list[float]] = table.tolist()
+    return rows
 
 
 def _sites_of(table: Any, sites: int) -> list[int]:
@@ -93,6 +159,8 @@ def _physical(table: Any, energy_scale: float) -> Bath:
         if not hasattr(table.environment, "power_spectrum"):
             raise Mistake("give a QuTiP BosonicEnvironment, from Python", "environment")
         return QutipBath(table.environment, energy_scale)
+    if isinstance(table, kinds.SpectrumBath):
+        return TabulatedSpectrum(*map(tuple, zip(*table.file, strict=True)))
     terms = table.terms if isinstance(table, kinds.SumBath) else [table]
     if not terms:
         raise Mistake("the list is empty; give at least one spectral density", "terms")

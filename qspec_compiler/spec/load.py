@@ -70,7 +70,9 @@ def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem
         disorder = settings.build_disorder(spec.disorder, system.sites)
     presentation = settings.build_presentation(spec, system, scope.units)
 
-    fits = environment.fit_baths(spec, scope.units.energy_scale, horizon)
+    scale = scope.units.energy_scale
+    physical = environment.physical_baths(spec, system.sites, scale)
+    fits = environment.fit_baths(spec, scale, horizon)
     model, free = environment.add_environment(system, spec, fits)
     if free:
         from qspec_compiler.baths.truncation import choose_levels
@@ -78,13 +80,24 @@ def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem
         model = choose_levels(model, experiment, options.tolerance, free)
     symbolic = _with_symbols(model, document, scope, fits) if scope.used else None
 
+    if symbolic and options.pair_propagator == "exact" and (disorder or options.total_error):
+        options = replace(options, pair_propagator="mean")
     resolved = {"format": FORMAT, **document}
-    if fits:
-        scale = scope.units.energy_scale
-        resolved["bath"] = environment.without_environments(document["bath"], fits, scale)
+    if spec.bath:
+        resolved["bath"] = environment.without_environments(document["bath"], fits, scale, horizon)
     used = {name: value for name, value in scope.parameters.items() if name in scope.used}
     return Problem(
-        name, resolved, model, experiment, options, presentation, disorder, symbolic, used, fits
+        name,
+        resolved,
+        model,
+        experiment,
+        options,
+        presentation,
+        disorder,
+        symbolic,
+        used,
+        fits,
+        physical,
     )
 
 

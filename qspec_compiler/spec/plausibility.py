@@ -83,6 +83,8 @@ def _without_effect(spec: Spec, scope: Scope, problem: Problem) -> Iterator[str]
         yield f'parameters.{name}: nothing uses it; write "{name}" in place of a value'
     if spec.disorder and not any(spec.disorder.width):
         yield "disorder.width: this is zero, so all members are alike; raise it"
+    if spec.compile.total_error and "tolerance" in spec.compile.model_fields_set:
+        yield "compile.tolerance: total_error covers the time step too, so this has no effect"
     if spec.compile.prune_below and spec.compile.prune_distance is None:
         yield "compile.prune_below: it has no effect alone; set compile.prune_distance too"
     if problem.experiment.is_response and not any(map(any, problem.model.dipoles)):

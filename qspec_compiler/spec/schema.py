@@ -25,6 +25,7 @@ from qspec_compiler.spec.fields import (
     whole,
 )
 from qspec_compiler.spec.time_grids import TimeGrid
+from qspec_ir.noise.process import MOST_DRAWS
 
 FORMAT = 1
 
@@ -97,6 +98,10 @@ class CompileTable(Table):
     pair_propagator: Annotated[_Propagator, one_of(_Propagator)] = Options.pair_propagator
     prune_distance: Annotated[int, whole(0, limits.MOST_SITES)] | None = None
     prune_below: Annotated[Energy, NOT_NEGATIVE] = Options.prune_below
+    total_error: Annotated[Number, POSITIVE] | None = None
+    classical_noise: bool = Options.classical_noise
+    draws: Annotated[int, whole(1, MOST_DRAWS)] | None = None
+    seed: Annotated[int, whole(0, 2**63 - 1)] = Options.seed
 
 
 class SpectrumTable(Table):

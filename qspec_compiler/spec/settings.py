@@ -13,8 +13,9 @@ from qspec_compiler.spec.system import site_labels
 
 
 def build_options(table: CompileTable, horizon: float) -> Options:
-    if table.tolerance >= 1:
-        raise Mistake("this is a share of the signal; give less than 1: 0.01 is 1%", "tolerance")
+    for key in ("tolerance", "total_error"):
+        if (getattr(table, key) or 0) >= 1:
+            raise Mistake("this is a share of the signal; give less than 1: 0.01 is 1%", key)
     if table.dt:
         check_limit(round(horizon / table.dt), MOST_STEPS, "steps", "take a longer dt", "dt")
     if table.dipoles == "collective":
@@ -24,7 +25,18 @@ def build_options(table: CompileTable, horizon: float) -> Options:
         if table.prune_distance is not None:
             mend = 'take dipoles = "site", or remove this key'
             raise Mistake(f"collective dipoles have no pathways to prune; {mend}", "prune_distance")
-    return Options(**dict(table))
+    given = table.model_fields_set
+    if table.total_error is None:
+        for key in ("draws", "seed", "classical_noise"):
+            if key in given and (key != "classical_noise" or table.classical_noise):
+                raise Mistake("classical noise needs compile.total_error; give that too", key)
+        return Options(**dict(table) | {"classical_noise": False})
+    if table.recipe == "paper":
+        mend = 'remove total_error, or take recipe = "optimized"'
+        raise Mistake(f"the paper's recipe builds the bath as written; {mend}", "recipe")
+    if "encoding" in given and table.encoding != "binary":
+        raise Mistake("under total_error the modes are in binary code; remove this key", "encoding")
+    return Options(**dict(table) | {"encoding": "binary", "tolerance": table.total_error})
 
 
 def build_presentation(spec: Spec, system: Model, units: Units) -> Presentation:
@@ -55,8 +67,5 @@ def build_disorder(table: DisorderTable | None, sites: int) -> Disorder | None:
 
 
 def _middle_of_band(system: Model) -> float:
-    hamiltonian = np.diag(np.array(system.energies, dtype=float))
-    for first, second, strength in system.couplings:
-        hamiltonian[second, first] = strength
-    levels = np.linalg.eigvalsh(hamiltonian, UPLO="L")
+    levels = np.linalg.eigvalsh(system.hamiltonian())
     return float(levels[0] + levels[-1]) / 2

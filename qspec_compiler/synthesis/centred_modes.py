@@ -10,6 +10,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -51,6 +52,15 @@ def collision(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: int
     # The ancilla of the last collision holds one quantum or none, and so a share of the parity.
     ops += [*rotated(start - turn - end), *damp, Op("cz", (site, ancilla)), release]
     return [*ops, *displaced(second), *rotated(end), parity]
+
+
+@cache
+def collision_cx(levels: int, jumps: int) -> int:
+    """The CX of one step of a mode with so many levels."""
+    qubits = (levels - 1).bit_length()
+    registers = Register((0,)), Register(tuple(range(1, qubits + 1)), levels, "binary")
+    op = Op("collide", (), (0.3, 0.3, 0.1, 0.2, 0.3, 0.1))
+    return sum(len(g.targets) == 2 for g in collision(op, registers, qubits + 1, jumps=jumps))
 
 
 def _displacement(distance: float, mode: Register) -> Reals:

@@ -15,7 +15,7 @@ from distributed import LocalCluster
 
 import qspec_compiler
 from qspec_backends.engines import grid_work, workers
-from qspec_backends.engines.run import run_ensemble
+from qspec_backends.engines.run import run_program
 from qspec_compiler import QspecError, Result
 from qspec_compiler.build import Build
 from qspec_compiler.execution import Execution
@@ -69,8 +69,8 @@ def test_a_cluster_gives_the_serial_trajectories(bundled, cluster):
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_result(ensemble, cluster, monkeypatch):
     ensemble["disorder"]["members"] = 30
-    programs = Build(load_problem(ensemble)).programs()
-    serial = run_ensemble(programs)
+    program = Build(load_problem(ensemble)).program
+    serial = run_program(program)
     monkeypatch.setattr(grid_work, "TASK_COST", 1)
     victim, shares = next(iter(cluster.workers.values())).process.process, []
 
@@ -79,7 +79,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(ensemble, cluster
         if len(shares) == 4:
             cluster.sync(victim.kill)
 
-    spread = run_ensemble(programs, scheduler=cluster.scheduler_address, advance=advance)
+    spread = run_program(program, scheduler=cluster.scheduler_address, advance=advance)
     assert victim.exitcode == -signal.SIGKILL
     assert sum(shares) == pytest.approx(1)
     np.testing.assert_allclose(spread.values, serial.values, rtol=0, atol=1e-13)

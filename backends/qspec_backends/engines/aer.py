@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qspec_backends.engines.doubled import DoubledSimulator, Gate
 from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Work
-from qspec_backends.engines.trajectories import TrajectoryWork
+from qspec_backends.engines.shot_by_shot import ShotByShotWork
 from qspec_backends.errors import import_extra
 from qspec_ir.program import Program, Run
 
@@ -55,7 +55,7 @@ def _sample(
 def _plan(program: Program, sampling: Sampling | None, threads: int) -> Work:
     import_extra("qiskit_aer", "qiskit")
     if sampling:
-        return TrajectoryWork(program, sampling, partial(_sample, threads=threads))
+        return ShotByShotWork(program, sampling, partial(_sample, threads=threads))
     return GridWork(program, DoubledSimulator(program, partial(_prepare, threads=threads)), None)
 
 

@@ -55,8 +55,8 @@ class Checkpoint:
                     )
                 self.settings = dict(json.loads(str(stored["settings"])))
                 parts = np.split(stored["numbers"], np.cumsum(stored["lengths"], dtype=int))[:-1]
-                for (member, *task), numbers in zip(stored["tasks"].tolist(), parts, strict=True):
-                    self.results[Assignment(member, tuple(task))] = numbers
+                for (part, *task), numbers in zip(stored["tasks"].tolist(), parts, strict=True):
+                    self.results[Assignment(part, tuple(task))] = numbers
         except BackendError:
             raise
         except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
@@ -93,7 +93,7 @@ class Checkpoint:
                 format=FORMAT,
                 fingerprint=self._fingerprint,
                 settings=json.dumps(self.settings),
-                tasks=[(member, *task) for member, task in self.results],
+                tasks=[(part, *task) for part, task in self.results],
                 lengths=[len(numbers) for numbers in self.results.values()],
                 numbers=np.concatenate([np.zeros(0, complex), *self.results.values()]),
             )

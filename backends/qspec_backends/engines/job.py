@@ -3,41 +3,73 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 from uuid import uuid4
 
-from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Task, Work
+from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Task, Trajectories, Work
+from qspec_backends.engines.row_work import RowWork
 from qspec_backends.registry import load_backend
+from qspec_ir.noise.draws import Draws
 from qspec_ir.program import Program
 
 
 @dataclass(frozen=True)
-class Member:
-    """One program of a run, which has several if it averages over an ensemble."""
+class Job:
+    """A program, and how to run it.
+
+    With `trajectories` the builtin engine takes the draws in batches, and the job has one part.
+    Otherwise each draw is a part, which the engine gets as a program without noise.
+    """
 
     program: Program
     engine: str
-    sampling: Sampling | None
+    shots: int | None
+    seed: int
+    trajectories: Trajectories | None = None
     identity: str = field(default_factory=lambda: uuid4().hex)
 
-    def plan(self, threads: int) -> Work:
+    @property
+    def parts(self) -> int:
+        return 1 if self.trajectories else self.program.draws
+
+    def plan(self, part: int, threads: int) -> Work:
+        sampling = Sampling(self.shots, (self.seed, part)) if self.shots else None
+        if self.trajectories:
+            from qspec_backends.engines.trajectories.work import TrajectoryWork
+
+            return TrajectoryWork(self.program, self.trajectories, sampling, threads)
         engine: Engine = load_backend("engine", self.engine)
-        return engine(self.program, self.sampling, threads)
+        if self.program.noise is None:
+            return engine(self.program, sampling, threads)
+        if self.program.noise.is_static:
+            return engine(self._draws[part].program, sampling, threads)
+        return RowWork(self.program, self._draws[part], engine, sampling, threads)
+
+    @cached_property
+    def _draws(self) -> Draws:
+        return Draws(self.program)
+
+    def portable(self) -> Job:
+        """Without what it has worked out so far, to send to another process."""
+        return replace(self)
 
 
 class Assignment(NamedTuple):
-    member: int
+    part: int
     task: Task
 
 
 _latest = threading.local()
 
 
-def run_remotely(member: Member, task: Task, threads: int) -> Numbers:
-    """A worker keeps its latest plan, whose backward pass serves all of that member's tasks."""
-    if getattr(_latest, "identity", None) != member.identity:
-        _latest.identity = _latest.work = None
-        _latest.work, _latest.identity = member.plan(threads), member.identity
+def run_remotely(job: Job, assignment: Assignment, threads: int) -> Numbers:
+    """A worker keeps its latest plan, whose tables serve all of that part's tasks."""
+    if getattr(_latest, "identity", None) != job.identity:
+        _latest.identity, _latest.job, _latest.part = job.identity, job, None
+    if _latest.part != assignment.part:
+        _latest.part = _latest.work = None
+        _latest.work, _latest.part = _latest.job.plan(assignment.part, threads), assignment.part
     work: Work = _latest.work
-    return work.run(task, lambda share: None)
+    return work.run(assignment.task, lambda share: None)

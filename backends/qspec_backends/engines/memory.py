@@ -6,8 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from qspec_backends.errors import TooLargeError
+from qspec_ir.program import Program
 
 _ALWAYS_FITS = 2**28
+# For each of 16 trajectories, and a few copies of each.
+_BYTES_AN_AMPLITUDE = 512
 _BEYOND_COUNTING = 2**1000
 
 
@@ -21,15 +24,32 @@ def usable_memory() -> int:
     return usable
 
 
-def check_memory(needed: int, engine: str, shots: int | None, jobs: int = 1) -> None:
+def check_memory(
+    needed: int,
+    program: Program | None,
+    engine: str,
+    shots: int | None,
+    jobs: int = 1,
+    *,
+    by_trajectories: bool = False,
+) -> None:
+    """The refusal names only ways out that this program's size allows."""
     if needed <= _ALWAYS_FITS or needed <= (usable := usable_memory()):
         return
     ways = ["fewer --jobs"] if jobs > 1 else []
     if engine != "builtin":
         ways.append("--engine builtin, which keeps only the live part of ρ")
-    ways += ["fewer levels, modes or sites", "a memoryless bath", "fewer grid points or members"]
-    if engine == "builtin" or not shots:
-        ways.append("--engine qsim --shots N, which holds one state vector")
+    if program and not by_trajectories:
+        state = len(program.wires_of("site")) ** 2 * 2 ** len(program.wires_of("mode"))
+        if _BYTES_AN_AMPLITUDE * state < usable:
+            ways.append("--trajectories 2000 on the builtin engine, which holds pure states")
+        if (engine == "builtin" or not shots) and 48 * 2 ** len(program.wires) < usable:
+            ways.append("--engine qsim --shots N, which holds one state vector")
+    if program is None or program.noise is None or program.noise.is_static:
+        ways.append("compile.total_error = 0.03, which takes far smaller modes")
+    elif program.wires_of("mode"):
+        ways.append("bath.modes = 0, which leaves classical noise alone")
+    ways.append("fewer levels, modes, sites, grid points or draws")
     raise TooLargeError(
         f"this run needs at least {min(needed, _BEYOND_COUNTING) / 2**30:.3g} GiB, and "
         f"{usable / 2**30:.3g} GiB are free. Try {'; '.join(ways)}. `report` and `compile` do "

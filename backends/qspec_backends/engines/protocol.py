@@ -30,6 +30,14 @@ class Sampling:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
+@dataclass(frozen=True)
+class Trajectories:
+    """How many trajectories to follow in all, and the seed of their outcomes."""
+
+    count: int
+    seed: int = 0
+
+
 class Work(Protocol):
     """The run of one program."""
 

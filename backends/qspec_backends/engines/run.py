@@ -1,93 +1,102 @@
-"""Runs programs on an engine: here, on local processes, or on a cluster."""
+"""Runs a program on an engine: here, on local processes, or on a cluster."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 
 from qspec_backends.engines.checkpoint import Checkpoint
 from qspec_backends.engines.cores import usable_cores
-from qspec_backends.engines.job import Assignment, Member
+from qspec_backends.engines.job import Assignment, Job
 from qspec_backends.engines.memory import check_memory, usable_memory
-from qspec_backends.engines.protocol import Advance, Sampling, Work
+from qspec_backends.engines.protocol import Advance, Trajectories, Work
 from qspec_backends.engines.workers import Results, on_cluster, on_processes
 from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates, ensemble_mean
 from qspec_ir.program import Program
 from qspec_ir.verify import is_lowered
 
+_MOST_TASKS = 5_000_000
+
 
 def run_program(
-    program: Program, *, engine: str = "builtin", shots: int | None = None, seed: int = 0
-) -> Estimates:
-    return run_ensemble([program], engine=engine, shots=shots, seed=seed)
-
-
-def run_ensemble(
-    programs: Sequence[Program],
+    program: Program,
     *,
     engine: str = "builtin",
     shots: int | None = None,
     seed: int = 0,
+    trajectories: Trajectories | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoint: Checkpoint | None = None,
     advance: Advance = lambda share: None,
 ) -> Estimates:
-    """The mean over programs that differ only in their angles."""
-    if not is_lowered(programs[0]) or programs[0].symbols():
+    """The program's values; if it has noise, their mean over its draws.
+
+    `seed` is that of the shots. `trajectories` has the builtin engine use that method.
+    """
+    if not is_lowered(program) or program.symbols():
         raise BackendError("an engine runs only gates, with a number for every parameter")
-    members = [
-        Member(program, engine, Sampling(shots, (seed, k)) if shots else None)
-        for k, program in enumerate(programs)
-    ]
-    first = members[0].plan(usable_cores())
+    if trajectories and engine != "builtin":
+        raise BackendError(f"only the builtin engine takes a number of trajectories, not {engine}")
+    if trajectories and shots and program.draws == 1:
+        raise BackendError(
+            "trajectories take shots only with classical noise; leave out one of the two, or "
+            "use --engine qsim --shots N, which runs a trajectory for each shot"
+        )
+    job = Job(program, engine, shots, seed, trajectories)
+    first = job.plan(0, usable_cores())
     if jobs is None:
         jobs = usable_cores() if first.wants_processes else 1
         jobs = max(min(jobs, int(usable_memory() // first.memory)), 1) if jobs > 1 else 1
-    # Each member's values and variance are held as tasks' results, combined, and stacked.
-    values = len(programs[0].diagrams) * math.prod(programs[0].shape)
-    kept = 64 * len(programs) * values * len(programs[0].measurement.wires)
-    check_memory(kept + (0 if scheduler else first.memory * jobs), engine, shots, jobs)
+    # Each part's values and variance are held as tasks' results, combined, and stacked.
+    values = len(program.diagrams) * math.prod(program.shape) * len(program.measurement.wires)
+    needed = 64 * job.parts * values + (0 if scheduler else first.memory * jobs)
+    check_memory(needed, program, engine, shots, jobs, by_trajectories=bool(trajectories))
     tasks = first.tasks()
+    if job.parts * len(tasks) > _MOST_TASKS:
+        raise BackendError(
+            f"{job.parts:,} draws of this grid are too many to run one by one; use --engine "
+            "builtin, or set compile.draws lower"
+        )
     done = checkpoint.results if checkpoint else {}
-    everything = [Assignment(k, task) for k in range(len(members)) for task in tasks]
+    everything = [Assignment(part, task) for part in range(job.parts) for task in tasks]
     pending = [assignment for assignment in everything if assignment not in done]
     share = 1 / max(len(everything), 1)
     advance(1 - share * len(pending))
-
     is_here = not pending or (not scheduler and min(jobs, len(pending)) == 1)
     if is_here:
-        results = _here(members, first, pending, lambda part: advance(part * share))
+        results = _here(job, first, pending, lambda part: advance(part * share))
     elif scheduler:
-        results = on_cluster(members, pending, scheduler)
+        results = on_cluster(job.portable(), pending, scheduler)
     else:
-        results = on_processes(members, pending, min(jobs, len(pending)))
+        results = on_processes(job.portable(), pending, min(jobs, len(pending)))
     with checkpoint.kept() if checkpoint else nullcontext():
         for assignment, numbers in results:
             done[assignment] = numbers
             if checkpoint:
                 checkpoint.add(assignment, numbers)
             advance(0 if is_here else share)
-    return ensemble_mean(
-        [first.combine((t, done[Assignment(k, t)]) for t in tasks) for k in range(len(members))]
+    found = ensemble_mean(
+        [first.combine((t, done[Assignment(k, t)]) for t in tasks) for k in range(job.parts)]
     )
+    method = "a run for each shot" if shots and engine != "builtin" else "density matrices"
+    return replace(found, method=found.method or method)
 
 
-def _here(
-    members: Sequence[Member], work: Work, pending: Sequence[Assignment], advance: Advance
-) -> Results:
+def _here(job: Job, work: Work, pending: Sequence[Assignment], advance: Advance) -> Results:
     planned, told = 0, 0.0
 
-    def tell(part: float) -> None:
+    def tell(share: float) -> None:
         nonlocal told
-        told += part
-        advance(part)
+        told += share
+        advance(share)
 
     for assignment in pending:
-        if assignment.member != planned:
-            planned, work = assignment.member, members[assignment.member].plan(usable_cores())
+        if assignment.part != planned:
+            planned, work = assignment.part, job.plan(assignment.part, usable_cores())
         told = 0.0
         yield assignment, work.run(assignment.task, tell)
         advance(1 - told)

@@ -73,7 +73,9 @@ class Walk(Generic[Space]):
     ) -> None:
         self._program, self._simulator, self._slots = program, simulator, slots
         self._bits = len(program.measurement.wires)
-        self._forward_axes = max(len(program.delays) - 1, 1)
+        # A lone state gains nothing from meeting the observables halfway.
+        is_row = math.prod(program.shape[:-1]) == 1
+        self._forward_axes = len(program.delays) - (not is_row)
         self._columns = math.prod(program.shape[self._forward_axes :]) * self._bits
         self._endings: defaultdict[Route[Space], list[tuple[Chain, int]]] = defaultdict(list)
         self._suffixes: dict[Route[Space], int] = {}
@@ -187,15 +189,21 @@ class Walk(Generic[Space]):
 
         lines = defaultdict(list)
         for point in points:
-            head, cycles, tail = repeat.split(delay.steps[point])
-            tail += tuple(filter(None, [delay.remainders[point]]))
+            steps = delay.steps[point]
+            head, cycles, tail = repeat.split(steps)
+            left = 0 if backward else steps - len(head) - cycles * len(repeat.cycle)
+            tail = tail[left:] + tuple(filter(None, [delay.remainders[point]]))
             shared, own = (tail, head) if backward else (head, tail)
-            lines[shared].append((cycles, point, own))
+            lines[shared].append((cycles, left, point, own))
         for shared, stops in lines.items():
-            current, done = advance(states, shared), 0
-            for cycles, point, own in sorted(stops):
-                current, done = advance(current, repeat.cycle, cycles - done), cycles
-                yield point, advance(current, own)
+            current = ahead = advance(states, shared)
+            done = taken = 0
+            for cycles, left, point, own in sorted(stops):
+                if cycles > done:
+                    current = ahead = advance(current, repeat.cycle, cycles - done)
+                    done, taken = cycles, 0
+                ahead, taken = advance(ahead, repeat.cycle[taken:left]), left
+                yield point, advance(ahead, own)
 
 
 def _batched(parts: Iterable[tuple[Rows, Numbers]]) -> Iterator[tuple[Rows, Numbers]]:

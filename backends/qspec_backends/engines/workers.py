@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 
 from qspec_backends.engines.cores import usable_cores
-from qspec_backends.engines.job import Assignment, Member, run_remotely
+from qspec_backends.engines.job import Assignment, Job, run_remotely
 from qspec_backends.engines.protocol import Numbers
 from qspec_backends.errors import BackendError, import_extra
 
@@ -18,16 +18,14 @@ Results = Iterator[tuple[Assignment, Numbers]]
 _CONNECT_SECONDS = 10
 
 
-def on_processes(members: Sequence[Member], pending: Sequence[Assignment], jobs: int) -> Results:
+def on_processes(job: Job, pending: Sequence[Assignment], jobs: int) -> Results:
     # Unlike the standard pool, loky neither forks a process with threads nor runs a script again.
     from loky import ProcessPoolExecutor
 
     threads = max(usable_cores() // jobs, 1)
     pool = ProcessPoolExecutor(jobs, initializer=_end_with, initargs=(os.getpid(),))
     try:
-        futures = {
-            pool.submit(run_remotely, members[a.member], a.task, threads): a for a in pending
-        }
+        futures = {pool.submit(run_remotely, job, a, threads): a for a in pending}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     except BrokenExecutor:
@@ -49,7 +47,7 @@ def _end_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(members: Sequence[Member], pending: Sequence[Assignment], address: str) -> Results:
+def on_cluster(job: Job, pending: Sequence[Assignment], address: str) -> Results:
     distributed = import_extra("distributed", "dask")
     from dask import delayed
 
@@ -60,9 +58,9 @@ def on_cluster(members: Sequence[Member], pending: Sequence[Assignment], address
             f"no Dask scheduler answers at {address} ({cause}); start one with `dask scheduler`"
         ) from None
     with client:
-        # A member is a node of the graph, not scattered data, so that it outlives any worker.
-        nodes = [delayed(member, name=member.identity, traverse=False) for member in members]
-        calls = [delayed(run_remotely)(nodes[a.member], a.task, 1) for a in pending]
+        # The job is a node of the graph, not scattered data, so that it outlives any worker.
+        node = delayed(job, name=job.identity, traverse=False)
+        calls = [delayed(run_remotely)(node, a, 1) for a in pending]
         futures = dict(zip(client.compute(calls), pending, strict=True))
         for future in distributed.as_completed(futures, loop=client.loop):
             try:

@@ -104,11 +104,11 @@ class Sampler:
         ]
         for source, waves in zip(noise.sources, self._waves, strict=True):
             shape = (len(source.copies), BLOCK, waves.shape[1])
-            normals = np.hstack([g.standard_normal(shape, dtype=np.float32) for g in generators])
+            normals = np.hstack([_normals(generator, shape) for generator in generators])
             for copy, amplitudes in zip(source.copies, normals, strict=True):
                 integral = waves @ amplitudes.T
                 for site, weight in copy:
-                    phases[site] += weight * integral
+                    phases[site] += integral if weight == 1 else weight * integral
         return phases
 
     @cached_property
@@ -139,6 +139,14 @@ class Sampler:
         half = np.outer(self._times, frequencies / 2)
         sizes = self._times[:, None] * np.sinc(half / math.pi) * np.sqrt(variances)
         return np.hstack([sizes * np.cos(half), sizes * np.sin(half)], dtype=np.float32)
+
+
+def _normals(generator: np.random.Generator, shape: tuple[int, int, int]) -> Angles:
+    """Standard normal numbers by Box and Muller, which vectorises where NumPy's own does not."""
+    bits = generator.bit_generator.random_raw(math.prod(shape) // 2).view(np.uint32)
+    first, second = np.multiply(bits.reshape(2, shape[0], -1), 2.0**-32, dtype=np.float32)
+    radius, angle = np.sqrt(-2 * np.log(first + 2.0**-33)), math.tau * second
+    return np.hstack([radius * np.cos(angle), radius * np.sin(angle)]).reshape(shape)
 
 
 def _phase(windows: Reals, times: Indices, phases: Angles) -> list[Angles]:

@@ -25,7 +25,7 @@ _LEAST_AMPLITUDES = 2**10
 _MOST_TASKS = 2_000_000
 
 
-class TrajectoryWork:
+class ShotByShotWork:
     """A task is (grid point, path, first shot, shots)."""
 
     def __init__(self, program: Program, sampling: Sampling, sample: Sample) -> None:

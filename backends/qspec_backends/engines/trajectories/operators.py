@@ -1,0 +1,155 @@
+"""Turns the blocks of a delay into the operators of a tape, for the basis states that are live."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qspec_backends.engines.blocks.channels import Channels
+from qspec_backends.engines.blocks.kraus import NEGLIGIBLE, localised, read_kraus
+from qspec_backends.engines.trajectories.tape import DRAWN, FIXED, SAMPLED
+from qspec_backends.engines.trajectories.waves import Waves, unitary_waves
+from qspec_backends.errors import BackendError
+from qspec_ir.arrays import Complexes
+from qspec_ir.coefficients import Drawn
+from qspec_ir.operations import RELEASES
+from qspec_ir.program import Op, Program
+
+_MOST_WIRES = 4
+
+
+class Sides(NamedTuple):
+    """The basis states of the sites in a state's ket and in its bra, which is empty if the same."""
+
+    ket: tuple[int, ...]
+    bra: tuple[int, ...]
+
+    @property
+    def states(self) -> int:
+        return len(self.ket) + len(self.bra)
+
+
+class Part(NamedTuple):
+    """One matrix, and the groups of basis states that it mixes.
+
+    On a `mode` a group is one state, and the matrix mixes the mode's levels. `matrices` is
+    (outcome, after, before); for a drawn operator its first axis runs over `waves`.
+    """
+
+    side: int
+    groups: list[list[int]]
+    matrices: Complexes
+    mode: int | None = None
+
+
+class Operator(NamedTuple):
+    """A leaf block on one kind of state. `waves` has a multiple for each of `angles`."""
+
+    kind: int
+    parts: list[Part]
+    angles: tuple[str, ...] = ()
+    waves: tuple[tuple[float, ...], ...] = ()
+
+
+class Operators:
+    """Reads each leaf's Kraus operators off its gates, once."""
+
+    def __init__(self, program: Program, channels: Channels) -> None:
+        self._program, self._basis = program, channels.basis
+        self._modes = channels.modes
+        self._mode_of = {name: k for k, mode in enumerate(channels.modes) for name in mode.leaves}
+        self.levels = [len(mode.levels) for mode in channels.modes]
+        self.mode_states = math.prod(self.levels)
+        self.of = cache(self._operator)
+
+    def _operator(self, leaf: str, sides: Sides) -> Operator:
+        ops = self._program.blocks[leaf].ops
+        angles = tuple(dict.fromkeys(a.name for op in ops for a in op.args if isinstance(a, Drawn)))
+        wires = sorted({w for op in ops for w in op.targets if w in self._basis.bit})
+        if angles and (leaf in self._mode_of or any(op.name in RELEASES for op in ops)):
+            raise BackendError(
+                f"block {leaf} has a drawn angle beside a mode or a reset; trajectories need "
+                "these in blocks of their own"
+            )
+        if leaf in self._mode_of:
+            return self._on_mode(leaf, sides)
+        if len(wires) > _MOST_WIRES:
+            raise BackendError(
+                f"block {leaf} acts on {len(wires)} wires in a delay; trajectories take {_MOST_WIRES}"
+            )
+        local, bits = localised(ops, wires), [self._basis.bit[wire] for wire in wires]
+        if angles:
+            waves = _waves(local, len(wires), angles)
+            parts = _site_parts(np.array(list(waves.values())), bits, sides)
+            still = np.array([not any(wave) for wave in waves])[:, None, None]
+            moving = [part for part in parts if not _equals(part.matrices, still)]
+            return Operator(DRAWN, moving, angles, tuple(waves))
+        matrices = _kraus_matrices(local, len(wires))
+        parts = _site_parts(matrices, bits, sides)
+        if len(matrices) > 1:
+            return Operator(SAMPLED, list(parts))
+        return Operator(FIXED, [part for part in parts if not _equals(part.matrices, np.ones(1))])
+
+    def _on_mode(self, leaf: str, sides: Sides) -> Operator:
+        index = self._mode_of[leaf]
+        mode = self._modes[index]
+        kraus, bits = mode.kraus(leaf), [self._basis.bit[wire] for wire in mode.controls]
+        parts = []
+        for side, states in enumerate(sides):
+            groups = defaultdict(list)
+            for place, state in enumerate(states, start=side * len(sides.ket)):
+                groups[_pattern(state, bits)].append([place])
+            parts += [Part(side, found, kraus[pattern], index) for pattern, found in groups.items()]
+        return Operator(SAMPLED if kraus.shape[1] > 1 else FIXED, parts)
+
+
+def _equals(matrices: Complexes, scalars: np.ndarray) -> bool:
+    return matrices.shape[1] == 1 and bool(abs(matrices - scalars).max() < NEGLIGIBLE)
+
+
+def _waves(ops: Sequence[Op], qubits: int, angles: Sequence[str]) -> Waves:
+    def numbered(value: object) -> object:
+        is_drawn = isinstance(value, Drawn)
+        return (
+            Drawn(str(angles.index(value.name)), value.scale, value.offset) if is_drawn else value
+        )
+
+    renamed = tuple(op._replace(args=tuple(map(numbered, op.args))) for op in ops)
+    return unitary_waves(renamed, qubits, len(angles))
+
+
+def _kraus_matrices(ops: tuple[Op, ...], qubits: int) -> Complexes:
+    inputs = tuple(range(2**qubits))
+    source, outcome, image, amplitude = read_kraus(ops, qubits, inputs, inputs)
+    outcomes, which = np.unique(outcome, return_inverse=True)
+    matrices = np.zeros((len(outcomes), len(inputs), len(inputs)), dtype=np.complex128)
+    matrices[which, image, source] = amplitude
+    # Without its global phase, a unitary leaves most rows alone.
+    return matrices * np.exp(-1j * np.angle(matrices[:, :1, :1]))
+
+
+def _pattern(state: int, bits: Sequence[int]) -> int:
+    return sum((state >> bit & 1) << k for k, bit in enumerate(bits))
+
+
+def _site_parts(matrices: Complexes, bits: Sequence[int], sides: Sides) -> Iterator[Part]:
+    """Groups the live states that the matrices mix. What they send elsewhere is dropped."""
+    linked = abs(matrices).sum(axis=0) > NEGLIGIBLE
+    reach = np.linalg.matrix_power(linked | linked.T | np.eye(len(linked), dtype=bool), len(linked))
+    family, others = reach.argmax(axis=1).tolist(), ~sum(1 << bit for bit in bits)
+    for side, states in enumerate(sides):
+        members = defaultdict(list)
+        for place, state in enumerate(states, start=side * len(sides.ket)):
+            pattern = _pattern(state, bits)
+            members[state & others, family[pattern]].append((pattern, place))
+        groups = defaultdict(list)
+        for found in members.values():
+            patterns, places = zip(*sorted(found), strict=True)
+            groups[patterns].append(list(places))
+        for patterns, rows in groups.items():
+            yield Part(side, rows, matrices[:, patterns][:, :, patterns])

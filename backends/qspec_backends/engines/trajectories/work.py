@@ -1,0 +1,206 @@
+"""A run by trajectories, in tasks of a few draws each."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from qspec_backends.engines.blocks.simulator import BlockSimulator
+from qspec_backends.engines.chains import circuit_chains, summed_chains
+from qspec_backends.engines.cores import for_each, single_threaded_blas
+from qspec_backends.engines.protocol import Advance, Numbers, Sampling, Task, Trajectories
+from qspec_backends.engines.shot_plan import ShotPlan
+from qspec_backends.engines.trajectories.branches import Tree
+from qspec_backends.engines.trajectories.operators import Operators
+from qspec_backends.engines.trajectories.recording import Recording
+from qspec_backends.engines.trajectories.tape import LANES, Floats, Tape
+from qspec_backends.estimates import GROUPS, Estimates, Moments, mean_of
+from qspec_ir.coefficients import Drawn
+from qspec_ir.noise.process import Noise
+from qspec_ir.noise.sampler import Sampler
+from qspec_ir.noise.timeline import Timeline
+from qspec_ir.program import Program
+
+# One core's speed, for choices that must come out the same on every machine.
+_FLOPS_A_SECOND = 6e10
+_SECONDS_AN_INSTRUCTION = 3e-9
+_SECONDS_A_SUBSTEP = 7e-9
+# A batch of trajectories has at most this many angles or outputs, and a task lasts some seconds.
+_BATCH_NUMBERS = 2**19
+_BATCH_SECONDS = 0.05
+_TASK_SECONDS = 10.0
+_MOST_TASKS = 256
+# Any angle will do to find which states a gate links, unless it is a multiple of π/2.
+_SOME_ANGLE = 0.7
+
+
+class TrajectoryWork:
+    """A task is (first unit, last unit). The units are independent, and give the standard errors.
+
+    With noise a unit is a draw, followed by one trajectory or by several. Without noise it is a
+    trajectory. With `sampling`, each draw's shots are drawn from what its trajectories give.
+    """
+
+    wants_processes = False
+
+    def __init__(
+        self, program: Program, trajectories: Trajectories, sampling: Sampling | None, threads: int
+    ) -> None:
+        self._program, self._sampling, self._threads = program, sampling, threads
+        self._seed = np.random.SeedSequence(trajectories.seed).generate_state(1, np.uint64)
+        self._timeline = Timeline(replace(program, noise=program.noise or Noise(1)))
+        self._plan = ShotPlan(program, sampling.shots) if sampling else None
+        chains = circuit_chains(program) if sampling else summed_chains(program)
+        self._slots = len(chains if sampling else program.diagrams)
+        simulator = BlockSimulator(_with_some_angles(program), 1)
+        operators = Operators(program, simulator.channels)
+        self._modes = operators.mode_states
+        self.recording = Recording(self._timeline, operators, Tree(simulator, chains).root)
+        self.samples_outcomes = self.recording.most_outcomes > 1
+        wanted = trajectories.count if self.samples_outcomes else 1
+        self.units = program.draws if program.draws > 1 else wanted
+        self._repeats = math.ceil(wanted / self.units)
+        self._shape = (*program.shape, len(program.measurement.wires))
+        self._scratch = threading.local()
+
+    @property
+    def seconds_each(self) -> float:
+        """What a unit takes on one core, judged from its size."""
+        recording, outputs = self.recording, self._slots * math.prod(self._shape)
+        moving = (
+            recording.flops / _FLOPS_A_SECOND
+            + (recording.calls + outputs) * _SECONDS_AN_INSTRUCTION
+        )
+        drawing = self._timeline.width * self._timeline.noise.substeps * _SECONDS_A_SUBSTEP
+        return self._repeats * moving + drawing
+
+    @property
+    def memory(self) -> int:
+        outputs = self._slots * math.prod(self._shape)
+        numbers = 2 * self.recording.rows + 3 * self._timeline.width
+        batch = 8 * max(
+            _BATCH_NUMBERS, (outputs + self._timeline.width) * max(LANES, self._repeats)
+        )
+        each = 4 * LANES * numbers + 4 * batch
+        return (
+            self._threads * each
+            + 8 * self._modes * self._modes.bit_length()
+            + 64 * GROUPS * outputs
+        )
+
+    def tasks(self) -> list[Task]:
+        count = min(max(self.units * self.seconds_each / _TASK_SECONDS, GROUPS), _MOST_TASKS)
+        size = math.ceil(self.units / count)
+        whole = math.ceil(LANES / self._repeats)
+        size = size if size < whole and self.units < 8 * whole else whole * math.ceil(size / whole)
+        return [(first, min(first + size, self.units)) for first in range(0, self.units, size)]
+
+    def run(self, task: Task, advance: Advance) -> Numbers:
+        moments = self.moments(*task)
+        return np.concatenate([moments.mean, moments.scatter]).ravel()
+
+    def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates:
+        parts = []
+        for (first, last), numbers in results:
+            mean, scatter = np.split(
+                numbers.reshape(-1, *self._shape), [len(self._program.diagrams)]
+            )
+            parts.append(Moments(last - first, mean, scatter.real))
+        count = self.units * self._repeats
+        return mean_of(
+            parts, f"{count:,} trajectories" if self.samples_outcomes else "state vectors"
+        )
+
+    def moments(self, first: int, last: int) -> Moments:
+        """Of these units. Their batches are the same for any number of threads."""
+        numbers = max(self._slots * math.prod(self._shape), self._timeline.width, 1) * self._repeats
+        size = min(_BATCH_NUMBERS / numbers, _BATCH_SECONDS / self.seconds_each, (last - first) / 2)
+        whole = math.ceil(LANES / self._repeats)
+        starts = range(first, last, whole * max(int(size / whole), 1))
+        parts: dict[int, Moments] = {}
+
+        def batch(start: int) -> None:
+            parts[start] = self._batch(start, min(starts.step, last - start))
+
+        # Made here, so that the threads do not each make their own.
+        _ = self._tape, self._sampler.angles(0, 1)
+        # Once glibc has freed a block this large, it reuses smaller ones without new page faults.
+        np.empty(30 * 2**20, dtype=np.uint8)
+        with single_threaded_blas():
+            for_each(batch, starts, self._threads)
+        return reduce(add, (parts[start] for start in starts))
+
+    def _batch(self, first: int, units: int) -> Moments:
+        from qspec_backends.engines.trajectories.kernel import run_tape
+
+        count = units * self._repeats
+        lanes = LANES * math.ceil(count / LANES)
+        angles = _aligned(self._timeline.width, lanes)
+        if self._program.draws > 1:
+            drawn = self._sampler.angles(first, units)
+            angles[:, :count] = drawn.repeat(self._repeats, axis=1) if self._repeats > 1 else drawn
+        else:
+            angles[:] = self._sampler.angles(0, 1)
+        outputs = _aligned(self._slots * math.prod(self._shape), 2, lanes)
+        numbers = np.arange(lanes, dtype=np.uint64) + np.uint64(first * self._repeats)
+        run_tape(
+            self._tape, self._modes, angles, _mixed(numbers ^ self._seed), self._memory(), outputs
+        )
+        values = outputs[..., :count].reshape(self._slots, *self._shape, 2, count)
+        if self._repeats > 1:
+            values = values.reshape(*values.shape[:-1], units, -1).mean(axis=-1)
+        if self._plan and self._sampling:
+            expectations = np.moveaxis(values[..., 0, :], -1, 1).astype(float)
+            ones = self._plan.draw(expectations, self._sampling.generator(first))
+            sampled = np.moveaxis(self._plan.estimates(ones).values, 1, -1)
+            return Moments.of(sampled.real, sampled.imag)
+        return Moments.of(values[..., 0, :], values[..., 1, :])
+
+    def _memory(self) -> tuple[Floats, ...]:
+        """This thread's states, drawn entries and scratch vectors."""
+        if not hasattr(self._scratch, "arrays"):
+            recording = self.recording
+            sizes = recording.largest_matrix**2, recording.most_outcomes, recording.largest_matrix
+            self._scratch.arrays = tuple(
+                _aligned(2 * LANES * size) for size in (recording.rows, recording.entries, *sizes)
+            )
+        arrays: tuple[Floats, ...] = self._scratch.arrays
+        return arrays
+
+    @cached_property
+    def _tape(self) -> Tape:
+        return self.recording.tape()
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self._timeline)
+
+
+def _with_some_angles(program: Program) -> Program:
+    def number(value: object) -> object:
+        return value.at(_SOME_ANGLE) if isinstance(value, Drawn) else value
+
+    plain = program.map_leaves(
+        lambda ops: (op._replace(args=tuple(map(number, op.args))) for op in ops)
+    )
+    return replace(plain, noise=None)
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros(math.prod(shape) + LANES, dtype=np.float32)
+    start = -raw.ctypes.data % 64 // raw.itemsize
+    return raw[start : start + math.prod(shape)].reshape(shape)
+
+
+def _mixed(numbers: np.ndarray) -> np.ndarray:
+    """Scatters consecutive numbers, so that their generators do not follow one another."""
+    for shift, factor in ((33, 0xFF51AFD7ED558CCD), (33, 0xC4CEB9FE1A85EC53)):
+        numbers = (numbers ^ numbers >> np.uint64(shift)) * np.uint64(factor)
+    return numbers

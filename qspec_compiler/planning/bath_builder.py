@@ -1,0 +1,153 @@
+"""Fits a few centred modes to a physical bath, and gives the rest of it to classical noise."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+
+from qspec_compiler.model import CentredMode, Experiment, Model
+from qspec_compiler.planning.misfit import Misfit
+from qspec_compiler.planning.plan import BuiltBath
+from qspec_compiler.planning.site_baths import Levels, SiteBath, transitions
+from qspec_ir.arrays import Reals
+
+_EVALUATIONS = 40
+_STARTS = 2
+# A mode that is faster than this, in radians a step, would forget all within one step.
+_WIDEST = 2.5
+
+
+class BathBuilder:
+    """Builds one bath for any modes and time step. A fit starts from the nearest earlier one."""
+
+    def __init__(
+        self, bath: SiteBath, model: Model, experiment: Experiment, target: float, with_noise: bool
+    ) -> None:
+        self.bath, self.gaps = bath, transitions(model, experiment, bath)
+        self._misfit = cache(
+            lambda dt: Misfit(bath, self.gaps, experiment, dt, target=target, with_noise=with_noise)
+        )
+        self._fits: dict[Levels, dict[float, Reals]] = {}
+
+    def build(self, levels: Levels, dt: float) -> BuiltBath:
+        """`levels` has an entry for each mode."""
+        misfit, parameters = self._misfit(dt), self._fit(levels, dt)
+        parts = misfit(parameters[None], levels)
+        modes = tuple(
+            CentredMode(0, rest, complex(real, imaginary), turn / dt, math.exp(width) / dt, count)
+            for (width, turn, rest, real, imaginary), count in zip(
+                parameters[2:].reshape(-1, 5).tolist(), levels, strict=True
+            )
+        )
+        return BuiltBath(
+            sites=self.bath.sites,
+            modes=modes,
+            spectrum=_polyline(misfit.edges / dt, parts.noise[0] / dt) if misfit.with_noise else (),
+            dephasing=0.0 if misfit.with_noise else float(parameters[1] ** 2 / dt),
+            shift=float(parameters[0] / dt),
+            fit_error=float(np.linalg.norm(np.hstack(parts[:2]))),
+            truncation_error=float(np.linalg.norm(parts.truncation)),
+        )
+
+    def _fit(self, levels: Levels, dt: float) -> Reals:
+        known = self._fits.setdefault(levels, {})
+        if dt not in known:
+            misfit = self._misfit(dt)
+            if known:
+                nearest = min(known, key=lambda other: abs(math.log(other / dt)))
+                starts = [_rescaled(known[nearest], dt / nearest)]
+            elif levels:
+                starts = _one_more_mode(misfit, self._fit(levels[:-1], dt), levels)
+            else:
+                starts = [np.array([0.0, 1 / math.sqrt(misfit.lifetime)])]
+            found = [_minimised(misfit, start, levels) for start in starts]
+            known[dt] = min(found, key=lambda outcome: outcome[1])[0]
+        return known[dt]
+
+
+def _residuals(misfit: Misfit, parameters: Reals, levels: Levels) -> Reals:
+    return np.hstack(misfit(parameters, levels)[:3])
+
+
+def _minimised(misfit: Misfit, start: Reals, levels: Levels) -> tuple[Reals, float]:
+    from scipy.optimize import least_squares
+
+    def jacobian(parameters: Reals) -> Reals:
+        steps = 1e-6 * scales
+        rows = _residuals(misfit, np.vstack([parameters, parameters + np.diag(steps)]), levels)
+        return np.asarray((rows[1:] - rows[0]).T / steps)
+
+    pace, count = min(1 / misfit.lifetime, 1), len(levels)
+    scales = np.array([0.1 * pace, math.sqrt(pace), *[1, pace, 0.3, 0.3, 0.3] * count])
+    highest = np.array([np.inf, np.inf, *[math.log(_WIDEST), math.pi, 30, 30, 30] * count])
+    lowest = -highest
+    lowest[2::5] = math.log(min(1e-3 / misfit.horizon, 1))
+    outcome = least_squares(
+        lambda parameters: _residuals(misfit, parameters[None], levels)[0],
+        start.clip(lowest, highest),
+        jacobian,
+        bounds=(lowest, highest),
+        x_scale=scales,
+        ftol=1e-3,
+        gtol=1e-12,
+        max_nfev=_EVALUATIONS,
+    )
+    return outcome.x, float(outcome.cost)
+
+
+def _one_more_mode(misfit: Misfit, fewer: Reals, levels: Levels) -> list[Reals]:
+    """Starting points: the best of many trial modes, and the strongest mode split in two."""
+    odd = abs(misfit.downhill - misfit.uphill) + (not misfit.with_noise) * misfit.uphill
+    weights = odd * np.diff(misfit.edges) / (misfit.middles + 1 / misfit.lifetime)
+    shares = np.cumsum(weights) / (weights.sum() or 1)
+    spread = np.interp(np.linspace(0.1, 0.9, 5), shares, misfit.middles)
+    peaks = np.flatnonzero((odd[1:-1] > odd[:-2]) & (odd[1:-1] > odd[2:])) + 1
+    peaks = misfit.middles[peaks[np.argsort(-odd[peaks] / misfit.middles[peaks])[:12]]]
+    shapes = [(omega, omega * turn) for omega in spread for turn in (0.0, 0.5, 1.5)]
+    shapes += [(0.3 / misfit.lifetime, omega) for omega in peaks]
+    trials = np.array(
+        [
+            [*fewer, math.log(min(width, _WIDEST)), min(turn, 3), size, 0.0, size * tilt]
+            for width, turn in shapes
+            for size in (0.1, 0.3, 0.8)
+            for tilt in (-0.5, 0.0, 0.5)
+        ]
+    )
+    # A trial is judged with the shift that suits it, which is found from a second trial.
+    rows = _residuals(misfit, trials, levels)
+    slope = _residuals(misfit, trials[:1] + np.eye(1, trials.shape[1]), levels)[0] - rows[0]
+    shifts = -rows @ slope / (slope @ slope or 1)
+    trials[:, 0] += shifts
+    costs = np.square(rows + np.outer(shifts, slope)).sum(axis=1).reshape(len(shapes), -1)
+    best = np.argsort(costs.min(axis=1), kind="stable")[: 3 * _STARTS : 3]
+    starts = [trials[shape * costs.shape[1] + costs[shape].argmin()] for shape in best]
+    if len(levels) > 1:
+        modes = fewer[2:].reshape(-1, 5).copy()
+        strongest = int(np.square(modes[:, 2:]).sum(axis=1).argmax())
+        modes[strongest, 2:] /= math.sqrt(2)
+        twin = modes[strongest] + [0.3, 0, 0, 0, 0]
+        modes[strongest, 0] -= 0.3
+        starts[-1] = np.concatenate([fewer[:2], modes.ravel(), twin])
+    return starts
+
+
+def _rescaled(parameters: Reals, ratio: float) -> Reals:
+    """The same modes, for a step that is `ratio` times as long."""
+    scaled = parameters * [ratio, math.sqrt(ratio), *[1, ratio, 1, 1, 1] * (len(parameters) // 5)]
+    scaled[2::5] += math.log(ratio)
+    return np.asarray(scaled)
+
+
+def _polyline(edges: Reals, means: Reals) -> tuple[tuple[float, float], ...]:
+    """A spectrum that is linear between the cells' middles, and has these means in the cells."""
+    if not means.any():
+        return ()
+    middles, heights = (edges[1:] + edges[:-1]) / 2, means
+    for _ in range(6):
+        borders = np.interp(edges, middles, heights)
+        heights = heights * means / (heights / 2 + (borders[1:] + borders[:-1]) / 4 + 1e-300)
+    points = np.transpose([[0, *middles, edges[-1]], [heights[0], *heights, heights[-1]]])
+    last = np.flatnonzero(points[:, 1])[-1] + 2
+    return tuple((float(f"{x:.7g}"), float(f"{y:.5g}")) for x, y in points[:last])

@@ -1,0 +1,119 @@
+"""What the planner chose for a problem, and the model that those choices make of it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from qspec_compiler.model import CentredMode, Disorder, Experiment, Model
+from qspec_ir.noise.process import Drift, Noise, Offsets, Source
+
+_FIT_MARGIN = 1.5
+
+
+@dataclass(frozen=True)
+class BuiltBath:
+    """What stands in for the physical bath on each of `sites`.
+
+    `modes` are given for site 0. `spectrum` has the points (ω, S) of the classical noise, and
+    `shift` is added to the site's energy. `fit_error` and `truncation_error` are estimates.
+    """
+
+    sites: tuple[int, ...]
+    modes: tuple[CentredMode, ...]
+    spectrum: tuple[tuple[float, float], ...]
+    dephasing: float
+    shift: float
+    fit_error: float
+    truncation_error: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The choices, and their error relative to the signal's size.
+
+    Attributes:
+        jumps: The most quanta that a mode loses in one step.
+        substeps: The parts of a step in which a hop follows the noise.
+        samples: The draws, or trajectories, that bring the sampling error within its share.
+        error: Of the whole result. `None` if nothing was measured or estimated.
+        method: How `error` was obtained.
+        standard_error: That of the draws, at the grid point where it is largest.
+        doubt: The reference solution's own error.
+        is_met: False if no plan reached the target, and this is the best that was found.
+    """
+
+    dt: float
+    jumps: int = 2
+    error: float | None = None
+    method: str = "set by compile.dt"
+    baths: tuple[BuiltBath, ...] = ()
+    substeps: int = 1
+    samples: int = 1
+    standard_error: float = 0.0
+    doubt: float = 0.0
+    is_measured: bool = False
+    is_met: bool = True
+
+    @property
+    def has_noise(self) -> bool:
+        return any(bath.spectrum for bath in self.baths)
+
+    @property
+    def estimated_error(self) -> float:
+        """What the fits promise, with a margin, before any circuit is run."""
+        errors = (math.hypot(bath.fit_error, bath.truncation_error) for bath in self.baths)
+        return _FIT_MARGIN * max(errors, default=0.0)
+
+
+def plan_data(plan: Plan) -> dict[str, Any]:
+    """The plan as JSON data. Checkpoints hold it, so a new field needs a default."""
+    data: dict[str, Any] = json.loads(json.dumps(asdict(plan), default=str))
+    return data
+
+
+def plan_from(data: Mapping[str, Any]) -> Plan:
+    """Raises `ValueError` if the data is no plan."""
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Plan).validate_python(data)
+
+
+def built_model(
+    model: Model,
+    experiment: Experiment,
+    plan: Plan,
+    *,
+    draws: int = 1,
+    seed: int = 0,
+    disorder: Disorder | None = None,
+) -> Model:
+    """The model with the plan's modes and noise, and with its disorder as more noise."""
+    energies, dephasing = list(model.energies), list(model.dephasing)
+    modes, drifts, sources = [], [], []
+    for bath in plan.baths:
+        for site in bath.sites:
+            energies[site] += bath.shift
+            dephasing[site] += bath.dephasing
+            for mode in bath.modes:
+                modes.append(replace(mode, site=site))
+                energy, transient = mode.centring_phase(plan.dt)
+                energies[site] += energy
+                drifts.append(Drift(site, transient, complex(mode.width, mode.frequency)))
+        if bath.spectrum:
+            sources.append(Source(bath.spectrum, (), tuple(((s, 1.0),) for s in bath.sites)))
+    offsets = disorder and Offsets(disorder.widths, disorder.seed)
+    noise = None
+    if sources or drifts or offsets:
+        span = sum(axis.times[-1] for axis in experiment.axes)
+        noise = Noise(draws, seed, span, plan.substeps, tuple(sources), tuple(drifts), offsets)
+    return replace(
+        model,
+        energies=tuple(energies),
+        dephasing=tuple(dephasing),
+        centred_modes=tuple(sorted(modes, key=lambda mode: mode.site)),
+        noise=noise,
+    )

@@ -1,0 +1,87 @@
+"""Groups the sites by their physical bath, and finds the frequencies at which it moves excitons."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qspec_compiler.baths.densities import Combined, Environment
+from qspec_compiler.baths.line_shape import Histogram, histogram
+from qspec_compiler.model import Experiment, Model
+from qspec_ir.arrays import Reals
+
+Levels = tuple[int, ...]
+
+_MOST_EXCITONS = 200
+
+
+@dataclass(frozen=True)
+class SiteBath:
+    """All physical baths of some sites that have the same ones."""
+
+    environments: tuple[Environment, ...]
+    sites: tuple[int, ...]
+    horizon: float
+
+    @cached_property
+    def bath(self) -> Combined:
+        return Combined(tuple(environment.bath for environment in self.environments))
+
+    @cached_property
+    def histogram(self) -> Histogram:
+        return histogram(self.bath, self.horizon)
+
+    @cached_property
+    def lifetime(self) -> float:
+        """How long a lone site's coherence lasts, or the horizon if that is shorter."""
+        times = self.horizon * np.geomspace(1e-4, 1, 50)
+        decay = np.maximum.accumulate(self.histogram.line_shape(times).real)
+        return float(np.interp(1.0, decay, times))
+
+    def allowed(self, wanted: Levels) -> Levels:
+        """The levels of each mode: as `wanted`, but for what the spec fixes."""
+        fixed = [e.levels for e in self.environments for _ in range(e.modes or 0)]
+        free = [e.levels or 0 for e in self.environments if e.modes is None]
+        padded = (*wanted, *[2] * len(fixed))
+        levels = [given or own for given, own in zip(fixed, padded, strict=False)]
+        return (*levels, *(max(free) or own for own in wanted[len(fixed) :] if free))
+
+
+def site_baths(environments: Sequence[Environment], experiment: Experiment) -> list[SiteBath]:
+    places: defaultdict[int, list[int]] = defaultdict(list)
+    for place, environment in enumerate(environments):
+        for site in environment.sites:
+            places[site].append(place)
+    alike: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
+    for site in sorted(places):
+        alike[tuple(places[site])].append(site)
+    horizon = sum(axis.times[-1] for axis in experiment.axes) or 1.0
+    baths = (
+        SiteBath(tuple(environments[place] for place in own), tuple(sites), horizon)
+        for own, sites in alike.items()
+    )
+    return [bath for bath in baths if bath.histogram.downhill.any() or bath.histogram.uphill.any()]
+
+
+def transitions(model: Model, experiment: Experiment, bath: SiteBath) -> tuple[Reals, Reals]:
+    """The gaps between excitons, and how much the signal depends on the rate across each.
+
+    A rate matters as far as it competes with the other ways out of its two excitons, and with the
+    length of the experiment.
+    """
+    energies, vectors = np.linalg.eigh(model.hamiltonian())
+    kept = np.unique(np.linspace(0, model.sites - 1, _MOST_EXCITONS).round().astype(int))
+    energies, chances = energies[kept], vectors[np.ix_(bath.sites, kept)] ** 2
+    gaps = abs(np.subtract.outer(energies, energies))
+    rates = chances.T @ chances * (bath.bath.power_spectrum(gaps) + bath.bath.power_spectrum(-gaps))
+    np.fill_diagonal(rates, 0)
+    waits = [axis.times[-1] for axis in experiment.axes[1:-1]]
+    duration = sum(waits) + bath.lifetime if experiment.is_response else bath.horizon
+    leaving = rates.sum(axis=1)
+    shares = rates / (np.maximum.outer(leaving, leaving) + 1 / duration)
+    pairs = np.triu_indices(len(kept), 1)
+    return gaps[pairs], 2 * shares[pairs] / len(kept)
