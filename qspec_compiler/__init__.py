@@ -10,7 +10,7 @@ from qspec_compiler.examples import example
 from qspec_compiler.report.tables import Report
 from qspec_compiler.results.result import Result
 from qspec_compiler.results.spectrum import Spectrum
-from qspec_compiler.validation import Validation
+from qspec_compiler.validation.verdict import Validation
 from qspec_ir.errors import QspecError
 
 __all__ = [

@@ -10,7 +10,7 @@ from typing import Any
 from qspec_backends.devices.profile import Device, load_device
 from qspec_backends.export.writer import MAX_BYTES
 from qspec_compiler.build import Build
-from qspec_compiler.cautions import warn_of_limits
+from qspec_compiler.cautions import warn_of_limits, warn_of_plan
 from qspec_compiler.circuit import Circuit, circuits_of
 from qspec_compiler.errors import SpecError
 from qspec_compiler.execution import Execution
@@ -20,7 +20,8 @@ from qspec_compiler.report.tables import Report
 from qspec_compiler.results.result import Result
 from qspec_compiler.spec.load import load_problem
 from qspec_compiler.terminal import progress as show_progress
-from qspec_compiler.validation import Validation, validate
+from qspec_compiler.validation.checks import validate
+from qspec_compiler.validation.verdict import Validation
 from qspec_ir.text import to_text
 
 PathLike = str | os.PathLike[str]
@@ -74,7 +75,7 @@ class Compilation:
         found = figures(
             self._build, device=_profile(device), standard_error=stderr, closed_forms=closed_forms
         )
-        warn_of_limits(self._build.problem)
+        self._warn()
         return Report(found)
 
     def circuits(
@@ -85,6 +86,7 @@ class Compilation:
         device: PathLike | None = None,
     ) -> Iterator[Circuit]:
         """One at a time, with each draw's angles bound and the spec's parameters as symbols."""
+        warn_of_plan(self._build)
         return circuits_of(Handover(self._build, diagrams, at or {}, _profile(device)).program())
 
     def export(
@@ -106,6 +108,7 @@ class Compilation:
         writes a plain program for each draw instead.
         """
         handover = Handover(self._build, diagrams, at or {}, _profile(device))
+        self._warn()
         with show_progress("Writing", progress) as advance:
             return handover.export(Path(folder), target, unroll, bind, max_bytes, advance)
 
@@ -120,13 +123,15 @@ class Compilation:
         scheduler: str | None = None,
         resume: bool = False,
         progress: bool = False,
+        trajectories: int | None = None,
     ) -> Result:
         """Executes the circuits: exactly, or with `shots` a circuit on average.
 
         With a folder, the run keeps a checkpoint there, and saves its result there.
         """
-        execution = Execution(engine, shots, seed, jobs, scheduler)
-        warn_of_limits(self._build.problem)
+        execution = Execution(engine, shots, seed, jobs, scheduler, trajectories)
+        # A run that resumes takes its plan from its checkpoint.
+        self._warn(of_plan=not resume)
         with show_progress("Running", progress) as advance:
             place = None if folder is None else Path(folder)
             return execution.result(self._build, place, resume, advance)
@@ -140,11 +145,21 @@ class Compilation:
         jobs: int | None = None,
         scheduler: str | None = None,
         progress: bool = False,
+        trajectories: int | None = None,
+        plot: PathLike | None = None,
     ) -> Validation:
-        """Compares the circuits with the master equation, and draws up the error budget."""
-        execution = Execution(engine, shots, seed, jobs, scheduler)
+        """Compares the circuits with independent solvers, and draws up the error budget.
+
+        `plot` names an image file, in which the circuits' result is drawn beside the solver's.
+        """
+        execution = Execution(engine, shots, seed, jobs, scheduler, trajectories)
         with show_progress("Validating", progress) as advance:
-            return validate(self._build, execution, advance)
+            checked = validate(self._build, execution, advance)
+        if plot is not None:
+            from qspec_compiler.validation.plot import save_comparison
+
+            save_comparison(self._build, checked, Path(plot))
+        return Validation(checked.verdict)
 
     def ir(self, after: str | None = None) -> str:
         """The whole experiment as IR text: after a pass that the report lists, or after all."""
@@ -156,6 +171,11 @@ class Compilation:
         if after is not None:
             raise SpecError(f"there is no pass {after!r}; use one of {', '.join(names)}")
         return to_text(program)
+
+    def _warn(self, *, of_plan: bool = True) -> None:
+        warn_of_limits(self._build)
+        if of_plan:
+            warn_of_plan(self._build)
 
 
 def _profile(device: PathLike | None) -> Device | None:

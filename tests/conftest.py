@@ -11,6 +11,16 @@ class Outcome(NamedTuple):
     err: str
 
 
+@pytest.fixture(scope="session", autouse=True)
+def plan_cache(tmp_path_factory):
+    """The tests share their plans with each other, and not with the user."""
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if folder.name.startswith("popen-") else folder
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("QSPEC_CACHE", str(shared / "cache"))
+        yield
+
+
 @pytest.fixture
 def qspec(capsys, tmp_path, monkeypatch):
     """Runs a command in a scratch folder. A dict among its arguments is a spec."""

@@ -116,6 +116,7 @@ def _run(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
+    trajectories: flags.Trajectories = None,
     resume: Annotated[bool, Option("--resume", help="Continue from DIR's checkpoint.")] = False,
     overrides: flags.Overrides = None,
 ) -> None:
@@ -128,8 +129,10 @@ def _run(
         jobs=jobs,
         scheduler=scheduler,
         resume=resume,
+        trajectories=trajectories,
         progress=True,
     )
+    print(f"Ran on {engine}, by {result._record.method}")
     _wrote(output, result.response is not None)
 
 
@@ -161,12 +164,23 @@ def _validate(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
+    trajectories: flags.Trajectories = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE.png", help="Draw the result beside the reference.")
+    ] = None,
     as_json: flags.AsJson = False,
     overrides: flags.Overrides = None,
 ) -> None:
-    """Compare the circuits with the master equation, and print the error budget."""
+    """Compare the circuits with independent solvers, and print the error budget."""
     validation = api.compile(spec, overrides or ()).validate(
-        engine=engine, shots=shots, seed=seed, jobs=jobs, scheduler=scheduler, progress=True
+        engine=engine,
+        shots=shots,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+        trajectories=trajectories,
+        plot=plot,
     )
     _show(validation, as_json)
     if not validation.passed:

@@ -24,6 +24,9 @@ Shots = Annotated[
     int | None, Option(help="Mean shots a circuit, spread by weight. Without it the run is exact.")
 ]
 Seed = Annotated[int | None, Option(help="Makes the shots repeatable.")]
+Trajectories = Annotated[
+    int | None, Option(help="Have the builtin engine follow this many pure states, in place of ρ.")
+]
 Jobs = Annotated[int | None, Option(help="Spread the work over this many local processes.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")

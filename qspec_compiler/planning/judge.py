@@ -18,8 +18,8 @@ from qspec_compiler.problem import Problem
 
 _SECONDS_TO_SOLVE = 20.0
 _SECONDS_A_CLUSTER = 4.0
-# A candidate may run this many times as long as the reference may.
-_TRIAL_RATIO = 4
+# How long a candidate may run. Slow ones are tried only if no quick one meets the target.
+PATIENCE = (12.0, 80.0)
 # The reference is solved to this share of the target, and is of no use beyond the second share.
 _REFERENCE_SHARE, _MOST_DOUBT = 0.05, 0.3
 _POINTS_OF_ONE_DELAY, _POINTS_OF_SEVERAL = 101, 17
@@ -38,28 +38,32 @@ class Judge:
         self._target = problem.options.total_error
         self._ordering_error = cache(self._find_ordering_error)
 
-    def measured(self, plan: Plan) -> Plan | None:
-        """The plan with its error, if that can be resolved on the whole model."""
-        return self._on_whole(plan, must_resolve=True)
+    def measured(self, plan: Plan, most_seconds: float) -> Plan | None:
+        """The plan with its error, if that can be resolved on the whole model in this time."""
+        return self._on_whole(plan, most_seconds, must_resolve=True)
+
+    def step_error(self, plan: Plan) -> float:
+        """An estimate: from the order of the hops, and from the modes' acting between them."""
+        has_modes = any(bath.modes for bath in plan.baths) and self._problem.model.couplings
+        splitting = (self._pace * plan.dt) ** 2 / 100 if has_modes else 0.0
+        return math.hypot(splitting, self._ordering_error(plan.dt))
 
     def checked(self, plan: Plan) -> Plan:
         """The plan with its error, from whatever can be afforded."""
-        found = self._on_clusters(plan) or self._on_whole(plan, must_resolve=False)
+        found = self._on_clusters(plan) or self._on_whole(plan, PATIENCE[-1], must_resolve=False)
         return found or self.estimated(plan)
 
     def estimated(self, plan: Plan) -> Plan:
         """The plan with the error that its fit suggests. No circuit is run."""
-        has_modes = any(bath.modes for bath in plan.baths) and self._problem.model.couplings
-        splitting = (self._pace * plan.dt) ** 2 / 100 if has_modes else 0.0
-        bias = math.hypot(plan.estimated_error, splitting, self._ordering_error(plan.dt))
+        bias = math.hypot(plan.estimated_error, self.step_error(plan))
         is_random = plan.has_noise or self._problem.disorder or any(b.modes for b in plan.baths)
         verdict = from_bias(bias, typical_spread(self._problem) * bool(is_random), self._target)
         return _judged(plan, verdict, 0.0, "estimated from the bath's fit, without a reference")
 
-    def _on_whole(self, plan: Plan, *, must_resolve: bool) -> Plan | None:
+    def _on_whole(self, plan: Plan, seconds: float, *, must_resolve: bool) -> Plan | None:
         trial = self._whole
         verdict = trial and trial.verdict(
-            plan, self._target - trial.doubt, must_resolve=must_resolve
+            plan, self._target - trial.doubt, seconds, must_resolve=must_resolve
         )
         if not (trial and verdict):
             return None
@@ -78,7 +82,11 @@ class Judge:
             math.sqrt(max(self._target**2 - ordering**2, self._target**2 / 4)) / _CLUSTER_MARGIN
         )
         for trial in self._clusters:
-            if not (verdict := trial.verdict(plan, budget - trial.doubt, must_resolve=False)):
+            if not (
+                verdict := trial.verdict(
+                    plan, budget - trial.doubt, PATIENCE[0], must_resolve=False
+                )
+            ):
                 return None
             verdicts.append(verdict._replace(error=verdict.error + trial.doubt))
             if not verdict.passed:
@@ -117,7 +125,7 @@ class Judge:
         solution = physical_solution(problem, _REFERENCE_SHARE * self._target, seconds)
         if solution is None or solution.doubt > _MOST_DOUBT * self._target:
             return None
-        return Trial(problem, sites, solution.values, solution.doubt, _TRIAL_RATIO * seconds)
+        return Trial(problem, sites, solution.values, solution.doubt)
 
     def _find_ordering_error(self, dt: float) -> float:
         """That of taking the hops one after another, with dephasing in place of the baths."""

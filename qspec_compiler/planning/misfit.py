@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_compiler.baths.line_shape import Histogram
+from qspec_compiler.baths.line_shape import Histogram, line_shape
 from qspec_compiler.model import Experiment, step_correlation
 from qspec_compiler.planning.site_baths import SiteBath
 from qspec_ir.arrays import Complexes, Reals
@@ -84,13 +84,32 @@ class Misfit:
             noise = parameters[:, 1:2] ** 2 + 0 * even
             decay = parameters[:, 1:2] ** 2 * self._times / 2
         even = even + noise
-        rates = np.hstack([even * self._balance - odd, 2 * _RELAXATION * even]) * self._rate_weights
         left = 1 / (1 - kept)
         shape = (own + later * left).sum(axis=1, keepdims=True) * self._times
         shape += ((later * left**2)[..., None] * np.expm1(-rate[..., None] * self._times)).sum(1)
         wrong = shape + decay + 1j * parameters[:, :1] * self._times - self._line_shape
-        line_shapes = np.hstack([wrong.real @ self._of_decay, wrong.imag @ self._of_phase])
-        return Parts(rates, line_shapes, self._truncation(rest, offset, rate, levels), noise)
+        truncation = self._truncation(rest, offset, rate, levels)
+        return Parts(*self._residuals(even, odd, wrong), truncation, noise)
+
+    def of_lorentzians(self, modes: Reals) -> float:
+        """The error of whole pseudomodes without noise, given as the rows g², Ω and ω₀."""
+        variances, widths, centers = modes[:, :, None]
+        down, up = (
+            sign
+            * np.diff((2 * variances * np.arctan((sign * self.edges - centers) / widths)).sum(0))
+            / np.diff(self.edges)
+            - side
+            for sign, side in ((1, self.downhill), (-1, self.uphill))
+        )
+        wrong = line_shape(modes, self._times) - self._line_shape
+        return float(
+            np.linalg.norm(np.hstack(self._residuals((down + up) / 2, (down - up) / 2, wrong)))
+        )
+
+    def _residuals(self, even: Reals, odd: Reals, wrong: Complexes) -> tuple[Reals, Reals]:
+        """From the errors in the two parts of C(ω), and in g(t)."""
+        rates = np.hstack([even * self._balance - odd, 2 * _RELAXATION * even]) * self._rate_weights
+        return rates, np.hstack([wrong.real @ self._of_decay, wrong.imag @ self._of_phase])
 
     def _spectrum(self, own: Complexes, later: Complexes, kept: Complexes, sign: int) -> Reals:
         """The mean of Q(±ω) in each cell, from its integral."""

@@ -42,6 +42,7 @@ class Plan:
         error: Of the whole result. `None` if nothing was measured or estimated.
         method: How `error` was obtained.
         standard_error: That of the draws, at the grid point where it is largest.
+        step_error: An estimate of the part that is due to the time step.
         doubt: The reference solution's own error.
         is_met: False if no plan reached the target, and this is the best that was found.
     """
@@ -54,6 +55,7 @@ class Plan:
     substeps: int = 1
     samples: int = 1
     standard_error: float = 0.0
+    step_error: float = 0.0
     doubt: float = 0.0
     is_measured: bool = False
     is_met: bool = True

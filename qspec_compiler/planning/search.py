@@ -6,14 +6,14 @@ import heapq
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from qspec_compiler.grid import divide, longest_step
 from qspec_compiler.planning.bath_builder import BathBuilder
-from qspec_compiler.planning.judge import Judge
+from qspec_compiler.planning.judge import PATIENCE, Judge
 from qspec_compiler.planning.plan import Plan
 from qspec_compiler.planning.site_baths import Levels, site_baths
 from qspec_compiler.problem import Problem
@@ -59,12 +59,11 @@ def find_plan(problem: Problem, *, is_quick: bool = False) -> Plan:
     """
     search = _Search(problem)
     judge = search.judge
-    for assess in [judge.estimated] if is_quick else [judge.measured, judge.checked]:
-        if found := search.cheapest(assess):
-            return _for_given_draws(found, problem)
-    return _for_given_draws(
-        search.best_effort(judge.estimated if is_quick else judge.checked), problem
-    )
+    last_resort = judge.estimated if is_quick else judge.checked
+    measured = [partial(judge.measured, most_seconds=s) for s in PATIENCE if not is_quick]
+    found = next(filter(None, map(search.cheapest, [*measured, last_resort])), None)
+    plan = found or search.best_effort(last_resort)
+    return _for_given_draws(replace(plan, step_error=judge.step_error(plan)), problem)
 
 
 def _for_given_draws(plan: Plan, problem: Problem) -> Plan:
@@ -78,7 +77,7 @@ def _for_given_draws(plan: Plan, problem: Problem) -> Plan:
 
 
 class _Search:
-    """Walks up the ladder of modes. A time step is named by its place in `_steps`, longest first."""
+    """Walks up the ladder of modes. A time step is named by its place in `_steps`."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.options.total_error
@@ -170,7 +169,7 @@ class _Search:
         )
 
     def _may_gain_by_steps(self, rung: _Rung, step: int) -> bool:
-        """Whether a failure may be the step's more than the modes', and shorter ones have helped."""
+        """Whether a failure may be due to the step, and shorter ones have helped so far."""
         judged = self._judged.get((rung, step))
         if not (judged and judged.error) or self._halved(step) == step:
             return False

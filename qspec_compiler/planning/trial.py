@@ -60,26 +60,22 @@ def typical_spread(problem: Problem) -> float:
 
 @dataclass(frozen=True)
 class Trial:
-    """A problem, or some `sites` of it, with the `exact` answer and that answer's `doubt`.
-
-    No candidate is run for longer than `most_seconds`.
-    """
+    """A problem, or some `sites` of it, with the `exact` answer and that answer's `doubt`."""
 
     problem: Problem
     sites: Sequence[int]
     exact: Values
     doubt: float
-    most_seconds: float
 
-    def verdict(self, plan: Plan, budget: float, *, must_resolve: bool) -> Verdict | None:
+    def verdict(
+        self, plan: Plan, budget: float, most_seconds: float, *, must_resolve: bool
+    ) -> Verdict | None:
         """`None` if it takes too long: to tell the error if `must_resolve`, else to try at all."""
         if self._states(plan) * 256 > _MOST_MEMORY:
             return None
         work = self._work(plan)
         has_modes = any(bath.modes for bath in plan.baths)
-        most = int(
-            (self.most_seconds if has_modes else _SECONDS_FOR_NOISE_ALONE) / work.seconds_each
-        )
+        most = int((most_seconds if has_modes else _SECONDS_FOR_NOISE_ALONE) / work.seconds_each)
         must_resolve &= has_modes
         if most < (
             (2 * typical_spread(self.problem) / budget) ** 2 if must_resolve else _FEWEST_SAMPLES

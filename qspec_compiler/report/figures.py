@@ -19,7 +19,9 @@ from qspec_compiler.errors import SpecError
 from qspec_compiler.plain_cost import PlainCost
 from qspec_compiler.planning.plan import Plan
 from qspec_compiler.problem import Problem
+from qspec_compiler.report.plan_figures import plan_figures, with_noise_switched
 from qspec_compiler.report.resources import resources
+from qspec_compiler.spec.load import load_as_written
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program
 
@@ -38,7 +40,7 @@ def figures(
         standard_error = _one_percent(problem)
     elif not 1e-100 < standard_error < math.inf:
         raise SpecError(f"the standard error must be a positive number, not {standard_error}")
-    members = problem.disorder.members if problem.disorder else 1
+    members = build.draws
     passes = []
     for name, program in build.stages():
         cost = PlainCost(program, options.encoding)
@@ -48,7 +50,8 @@ def figures(
         "format": FORMAT,
         "signal": problem.experiment.signal,
         "sites": problem.model.sites,
-        "modes": len(problem.model.modes),
+        "modes": len(problem.model.modes)
+        + sum(len(b.modes) * len(b.sites) for b in build.plan.baths),
         "grid": {axis.name: len(axis.times) for axis in problem.experiment.axes},
         "members": members,
         "recipe": options.recipe,
@@ -58,9 +61,18 @@ def figures(
         "passes": passes,
         "t_count": asdict(t_count(program, synthesis_error=options.tolerance)),
     }
+    if problem.is_planned:
+        found["plan"] = plan_figures(build)
+    if build.plan.baths:
+        other = with_noise_switched(build)
+        found["alternative"] = resources(other.program, other.draws, standard_error)
+        found["alternative"] |= {
+            "accuracy": _accuracy(other.plan, problem),
+            "plan": plan_figures(other),
+        }
     if options.recipe != "paper":
         paper = _paper_build(build)
-        found["paper"] = resources(paper.program, members, standard_error)
+        found["paper"] = resources(paper.program, paper.draws, standard_error)
         found["paper"]["accuracy"] = _accuracy(paper.plan, problem)
     if options.prune_distance is not None:
         found["pruning"] = _pruning(build, program, members)
@@ -90,14 +102,19 @@ def _one_percent(problem: Problem) -> float:
 
 
 def _accuracy(step: Plan, problem: Problem) -> dict[str, Any]:
-    tolerance = problem.options.tolerance if problem.options.dt is None else None
+    tolerance = (
+        problem.options.tolerance if problem.options.dt is None or problem.is_planned else None
+    )
     return {"tolerance": tolerance, "error": step.error, "method": step.method}
 
 
 def _paper_build(build: Build) -> Build:
     """At the same tolerance; or at the same dt, if that was given."""
     step = build.plan
-    if build.problem.options.dt is None:
+    if build.problem.is_planned:
+        step = Plan(step.dt, method="not known: the bath as without total_error, at the same dt")
+        build = Build(load_as_written(build.problem), step)
+    elif build.problem.options.dt is None:
         options = replace(build.problem.options, recipe="paper")
         try:
             step = choose_time_step(build.gauge, options, _PAPER_WORK)
@@ -110,7 +127,7 @@ def _pruning(build: Build, pruned: Program, members: int) -> dict[str, Any]:
     whole = build.with_options(prune_distance=None, dipoles="site")
     saved = (circuit_total(whole.program) - circuit_total(pruned)) * members
     error = None
-    if build.gauge.is_measured:
+    if build.gauge.is_measured and not build.problem.is_planned:
         probe, step = build.gauge.whole, build.plan
         kept, every = (probe.values(b.problem.options, step.dt, step.jumps) for b in (build, whole))
         error = relative_error(probe.model, probe.experiment, kept, every)

@@ -12,11 +12,12 @@ from qspec_ir.program import Program, Run
 
 
 def resources(program: Program, members: int, standard_error: float) -> dict[str, Any]:
-    """`members` is the size of the ensemble, which shares the shots out among its programs."""
+    """`members` is the number of draws, among which the shots are shared out."""
     tally, path = Tally(program), CriticalPath(program)
     roles, step = tally.qubits(), tally.step_block()
     per_point = circuits_per_point(program)
-    shots = shots_for_error(program, standard_error)
+    # Every draw of every circuit is run at least once.
+    shots = max(shots_for_error(program, standard_error), sum(per_point.values()) * members)
     return {
         "dt_fs": program.dt,
         "qubits": sum(roles.values()),

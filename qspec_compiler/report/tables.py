@@ -14,6 +14,7 @@ from qspec_compiler.terminal import Printable, cell, table
 
 Figures = Mapping[str, Any]
 
+_MOST_SITES_LISTED = 8
 _PARTS = {"step": "A step", "deepest_circuit": "Deepest circuit", "experiment": "Whole experiment"}
 
 
@@ -21,7 +22,8 @@ class Report(Printable):
     """What `qspec report --json` prints, as a dict. `print` shows it as tables."""
 
     def __rich__(self) -> RenderableType:
-        parts = [*_heading(self), _costs(self), _gates("Gates", self), _passes(self)]
+        plan = _plan(self["plan"], self["accuracy"]) if "plan" in self else []
+        parts = [*_heading(self), _costs(self), *plan, _gates("Gates", self), _passes(self)]
         if "pruning" in self:
             parts.append(_pruning(self["pruning"]))
         if "closed_forms" in self:
@@ -35,14 +37,15 @@ def _heading(report: Figures) -> Iterator[RenderableType]:
     grid = " × ".join(map(str, report["grid"].values()))
     sizes = [counted(report["sites"], "site"), counted(report["modes"], "mode"), f"{grid} points"]
     if report["members"] > 1:
-        sizes.append(counted(report["members"], "ensemble member"))
+        sizes.append(counted(report["members"], "draw" if "plan" in report else "ensemble member"))
     roles = ", ".join(f"{count:,} {role}" for role, count in report["qubits_by_role"].items())
     yield Text(f"{report['signal'].capitalize()}: {', '.join(sizes)}", "bold")
     yield Text(f"Qubits: {roles}")
     accuracy = report["accuracy"]
     if accuracy["error"] is not None:
         yield Text(f"Error: {accuracy['method']}")
-        if (theirs := report.get("paper", report)["accuracy"]["method"]) != accuracy["method"]:
+        theirs = report.get("paper", report)["accuracy"]["method"]
+        if theirs != accuracy["method"] and "plan" not in report:
             yield Text(f"The paper recipe's: {theirs}")
     yield Text()
 
@@ -59,6 +62,7 @@ def _costs(report: Figures) -> RenderableType:
             "CX, deepest circuit": deepest["cx"],
             "Depth, deepest circuit": deepest["depth"],
             **{f"Circuits a point, {name}": count for name, count in per_point},
+            **({"Draws": figures["plan"]["draws"]} if "plan" in figures else {}),
             "Circuits in all": figures["circuits"],
             f"Shots a circuit for ±{shots['standard_error']:g}": cell(shots["per_circuit"]),
             "Shots in all": shots["total"],
@@ -67,11 +71,60 @@ def _costs(report: Figures) -> RenderableType:
     ours = {name: value for name, value in column(report).items() if value is not None}
     tolerance = report["accuracy"]["tolerance"]
     title = f"Cost at a tolerance of {tolerance:g}" if tolerance else "Cost at the given dt"
+    if "plan" in report:
+        title, names = (
+            f"Cost at a total error of {tolerance:g}",
+            ["With classical noise", "Without"],
+        )
+        if "alternative" not in report:
+            return table(title, ("", "Optimized"), ours.items())
+        if not report["plan"]["classical_noise"]:
+            names = ["Without classical noise", "With"]
+        other = column(report["alternative"])
+        both = [(name, value, other[name]) for name, value in ours.items()]
+        return table(title, ("", names[0], f"{names[1]} (estimate)"), both)
     if "paper" not in report:
         return table(title, ("", "Paper recipe"), ours.items())
     paper = column(report["paper"])
     rows = [(name, value, paper[name], _ratio(paper[name], value)) for name, value in ours.items()]
     return table(title, ("", "Optimized", "Paper recipe", "Paper / ours"), rows)
+
+
+def _plan(plan: Figures, accuracy: Figures) -> list[RenderableType]:
+    """What stands in for each bath, and where the error goes."""
+    choices = []
+    for bath in plan["baths"]:
+        sites, levels = bath["sites"], [str(mode["levels"]) for mode in bath["modes"]]
+        where = (
+            ", ".join(map(str, sites))
+            if len(sites) <= _MOST_SITES_LISTED
+            else counted(len(sites), "site")
+        )
+        choices.append(
+            (where, len(levels), ", ".join(levels), "yes" if bath["has_noise"] else "no")
+        )
+    rows = [
+        (name.replace("_", " "), f"{e['error']:.2g}", e["method"])
+        for name, e in plan["budget"].items()
+    ]
+    whole = "measured, plus two standard errors" if plan["is_measured"] else "estimated"
+    rows.append(
+        (
+            "all together",
+            f"{accuracy['error']:.2g}",
+            whole + "; the target is NOT met" * (not plan["is_met"]),
+        )
+    )
+    columns = ("Sites", "Modes a site", "Their levels", "Classical noise")
+    return [
+        *([table("The bath as built", columns, choices)] if choices else []),
+        table(
+            "Where the error goes (the parts may add or cancel)",
+            ("Source", "Error", "How obtained"),
+            rows,
+            numbers=(1,),
+        ),
+    ]
 
 
 def _ratio(theirs: object, ours: object) -> str:

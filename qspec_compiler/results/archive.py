@@ -46,6 +46,7 @@ def write_archive(result: Result, path: Path, files: Sequence[str]) -> None:
         "trap": result.trap,
         "stderr": result.stderr,
         **{f"stderr_{name}": values for name, values in result._part_stderr.items()},
+        **{f"deviations_{name}": values for name, values in result._deviations.items()},
         # A zip's index has no checksum. With a required key last, none is lost unnoticed.
         "dt": result.dt,
     }
@@ -112,6 +113,12 @@ def _fields(arrays: Arrays) -> dict[str, Any]:
         fields["diagrams"] = {
             name: _entry(arrays, f"response_{name}", _COMPLEX, grid) for name in parts
         }
+        if f"deviations_{parts[0]}" in arrays:
+            groups = len(_entry(arrays, f"deviations_{parts[0]}", _COMPLEX, (None, *grid)))
+            fields["_deviations"] = {
+                name: _entry(arrays, f"deviations_{name}", _COMPLEX, (groups, *grid))
+                for name in parts
+            }
     else:
         parts, shape = ["trap"], (*grid, len(record.presentation.labels))
         fields["populations"] = _entry(arrays, "populations", _REAL, shape)

@@ -12,7 +12,7 @@ from qspec_compiler.presentation import Presentation
 class Record:
     """Stored as JSON under these names and `Presentation`'s: a new field needs a default.
 
-    The points of an `ensemble` share its members, so their errors are correlated.
+    The points of an `ensemble` share its draws, so their errors are correlated.
     """
 
     signal: str
@@ -21,3 +21,4 @@ class Record:
     engine: str
     shots: int | None
     ensemble: bool
+    method: str = ""

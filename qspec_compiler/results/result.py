@@ -47,6 +47,8 @@ class Result:
     stderr: NDArray[np.float64] | None = None
     # Of each diagram, or of the trap.
     _part_stderr: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    # Of each diagram, by group of draws: see `Estimates.deviations`.
+    _deviations: Mapping[str, NDArray[np.complex128]] = field(default_factory=dict)
     _record: Record
 
     def spectrum(self) -> Spectrum:
@@ -89,7 +91,8 @@ def build_result(
             presentation=problem.presentation,
             engine=engine,
             shots=None if shots is None else int(shots),
-            ensemble=problem.disorder is not None and problem.disorder.members > 1,
+            ensemble=estimates.joint_variance is not None,
+            method=estimates.method,
         ),
         **measured,
     )
@@ -101,6 +104,10 @@ def _response_fields(names: list[str], estimates: Estimates) -> dict[str, Any]:
     if estimates.variance is not None and estimates.variance_of_sum is not None:
         fields["stderr"] = _stderr(estimates.variance_of_sum[..., 0])
         fields["_part_stderr"] = dict(zip(names, _stderr(estimates.variance[..., 0]), strict=True))
+    if estimates.deviations is not None:
+        fields["_deviations"] = dict(
+            zip(names, estimates.deviations[..., 0].swapaxes(0, 1), strict=True)
+        )
     return fields
 
 

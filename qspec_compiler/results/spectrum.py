@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -33,7 +33,7 @@ class Spectrum:
         units: The unit of each axis; empty for natural units.
         values: Complex. In the real part absorption, bleach and stimulated emission are
             positive, and excited-state absorption is negative.
-        stderr: The shot noise of the real part. `None` when exact, and for a disorder ensemble.
+        stderr: The standard error of the real part, from shots and draws. `None` when exact.
     """
 
     axes: Mapping[str, NDArray[np.float64]]
@@ -54,12 +54,20 @@ def stands_out(spectrum: Spectrum, share: float) -> NDArray[np.bool_]:
     return above
 
 
+# Where a part of the spectrum goes, and its values.
+_Piece = tuple[tuple[slice, ...], Complexes]
+
+
 class _Part(NamedTuple):
-    """The sum of the diagrams that have the same coherence orders."""
+    """The sum of the diagrams that have the same coherence orders.
+
+    If the points share their draws, `deviations` has a row for each group of those.
+    """
 
     orders: tuple[int, ...]
     samples: Complexes
     variance: Reals
+    deviations: Complexes
 
 
 class Transform:
@@ -70,6 +78,7 @@ class Transform:
         self.presentation = record.presentation
         self._times = list(result.axes.values())
         self._has_shot_noise = result.stderr is not None and not record.ensemble
+        self._groups = max(map(len, result._deviations.values()), default=0)
         shape = [len(times) for times in self._times]
         delays = frequency_delays(record.diagrams, shape)
         self._parts = list(_parts(result, delays))
@@ -98,36 +107,53 @@ class Transform:
             axis_units[name] = "" if units.energy == "natural" else unit
 
         shape = [len(points) for points in axes.values()]
-        values, variance = np.zeros(shape, dtype=complex), np.zeros(shape)
-        for part in self._parts:
-            samples, region = part.samples, [slice(None)] * len(shape)
+
+        def transformed(part: _Part, samples: Complexes) -> _Piece:
+            region = [slice(None)] * len(shape)
             for delay, axis in self.frequency_axes.items():
                 order = part.orders[delay]
                 samples = axis.over_band(samples.swapaxes(delay, -1), order).swapaxes(delay, -1)
                 region[delay] = axis.band(order)
-            values[tuple(region)] += samples
-            variance[tuple(region)] += self._variance_of_real_part(part)
-        return Spectrum(axes, axis_units, values, self._stderr(variance))
+            return tuple(region), samples
+
+        values, stderr = self._summed(shape, transformed)
+        return Spectrum(axes, axis_units, values, stderr)
 
     def at(self, frequencies: Mapping[int, float]) -> tuple[Complexes, Reals | None]:
         """Values and standard errors at one frequency a delay. Those axes keep a length of one.
 
         Beyond its band a transform only repeats itself, so it counts as zero there.
         """
-        shape = [1 if k in frequencies else len(times) for k, times in enumerate(self._times)]
-        values, variance = np.zeros(shape, dtype=complex), np.zeros(shape)
-        for part in self._parts:
-            samples = part.samples
+
+        def transformed(part: _Part, samples: Complexes) -> _Piece | None:
             for delay, axis in self.frequency_axes.items():
                 order, frequency = part.orders[delay], np.array([frequencies[delay]])
                 samples = axis.at(frequency, samples.swapaxes(delay, -1), order).swapaxes(delay, -1)
                 band = axis.frequencies[axis.band(order)]
                 if not band[0] <= frequency[0] <= band[-1]:
-                    break
-            else:
-                values += samples
-                variance += self._variance_of_real_part(part)
-        return values, self._stderr(variance)
+                    return None
+            return (), samples
+
+        shape = [1 if k in frequencies else len(times) for k, times in enumerate(self._times)]
+        return self._summed(shape, transformed)
+
+    def _summed(
+        self, shape: list[int], transformed: Callable[[_Part, Complexes], _Piece | None]
+    ) -> tuple[Complexes, Reals | None]:
+        """The sum of the parts' transforms, and the standard error of its real part."""
+        values, variance = np.zeros(shape, dtype=complex), np.zeros(shape)
+        for part in self._parts:
+            if piece := transformed(part, part.samples):
+                values[piece[0]] += piece[1]
+                if self._has_shot_noise:
+                    variance[piece[0]] += self._variance_of_real_part(part)
+        for group in range(self._groups):
+            deviation = np.zeros(shape)
+            for part in self._parts:
+                if piece := transformed(part, part.deviations[group]):
+                    deviation[piece[0]] += piece[1].real
+            variance += deviation**2
+        return values, np.sqrt(variance) if self._has_shot_noise or self._groups else None
 
     def _variance_of_real_part(self, part: _Part) -> Reals:
         """Each sample's noise is independent, and falls evenly on the real and imaginary parts."""
@@ -135,9 +161,6 @@ class Transform:
         for delay, axis in self.frequency_axes.items():
             variance = np.expand_dims(np.moveaxis(variance, delay, -1) @ axis.weights**2, delay)
         return variance
-
-    def _stderr(self, variance: Reals) -> Reals | None:
-        return np.sqrt(variance) if self._has_shot_noise else None
 
 
 def _parts(result: Result, delays: list[int]) -> Iterator[_Part]:
@@ -147,13 +170,15 @@ def _parts(result: Result, delays: list[int]) -> Iterator[_Part]:
         groups.setdefault(coherence_orders(diagram), []).append(diagram.name)
     for orders, names in groups.items():
         samples = np.sum([result.diagrams[name] for name in names], axis=0) / 1j ** len(orders)
+        rows = [result._deviations[name] for name in names if name in result._deviations]
+        deviations = np.sum(rows, axis=0) / 1j ** len(orders)
         if result.stderr is None:
-            yield _Part(orders, samples, np.zeros(samples.shape))
+            yield _Part(orders, samples, np.zeros(samples.shape), deviations)
             continue
         # The diagrams of an ensemble are correlated, which only the stored total accounts for.
         errors = [result.stderr] if len(groups) == 1 else [result._part_stderr[n] for n in names]
         variance = np.square(errors).sum(axis=0)
         if record.presentation.cut_tail:
             kept = above_noise(samples, variance, delays)
-            samples, variance = samples * kept, variance * kept
-        yield _Part(orders, samples, variance)
+            samples, variance, deviations = samples * kept, variance * kept, deviations * kept
+        yield _Part(orders, samples, variance, deviations)

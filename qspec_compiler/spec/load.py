@@ -57,6 +57,24 @@ def load_problem(
     return problem
 
 
+def load_as_written(problem: Problem) -> Problem:
+    """The same spec without `total_error`: its baths are then fitted with Lorentzians."""
+    planned = ("total_error", "classical_noise", "draws", "seed", "encoding")
+    settings = {key: value for key, value in problem.spec["compile"].items() if key not in planned}
+    baths = [
+        {k: v for k, v in bath.items() if (k, v) != ("modes", 0)}
+        for bath in problem.spec.get("bath", ())
+    ]
+    spec = {
+        **problem.spec,
+        "bath": baths,
+        "compile": settings | {"tolerance": problem.options.tolerance},
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", QspecWarning)
+        return load_problem(spec)
+
+
 def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem:
     with at("system"):
         system = build_system(spec.system)

@@ -80,7 +80,8 @@ class Operators:
             return self._on_mode(leaf, sides)
         if len(wires) > _MOST_WIRES:
             raise BackendError(
-                f"block {leaf} acts on {len(wires)} wires in a delay; trajectories take {_MOST_WIRES}"
+                f"block {leaf} acts on {len(wires)} wires in a delay, and trajectories take "
+                f"up to {_MOST_WIRES}"
             )
         local, bits = localised(ops, wires), [self._basis.bit[wire] for wire in wires]
         if angles:

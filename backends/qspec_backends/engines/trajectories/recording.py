@@ -22,8 +22,8 @@ class Recording:
     """The tape of one experiment. Its outputs are in the order (slot, *grid, bit).
 
     `rows` and `entries` are the memory that the kernel needs for states and for drawn operators.
-    `flops` is one trajectory's arithmetic, `calls` its operators, and `density_work` the elements of ρ times the steps
-    that a density matrix would take instead.
+    `flops` is one trajectory's arithmetic, `calls` its operators, and `density_work` the
+    elements of ρ times the steps that a density matrix would take instead.
     """
 
     def __init__(self, timeline: Timeline, operators: Operators, root: Branch) -> None:

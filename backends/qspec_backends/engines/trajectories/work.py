@@ -29,6 +29,7 @@ from qspec_ir.program import Program
 
 # One core's speed, for choices that must come out the same on every machine.
 _FLOPS_A_SECOND = 6e10
+_ROWS_IN_CACHE = 50_000
 _SECONDS_AN_INSTRUCTION = 3e-9
 _SECONDS_A_SUBSTEP = 7e-9
 # A batch of trajectories has at most this many angles or outputs, and a task lasts some seconds.
@@ -74,7 +75,7 @@ class TrajectoryWork:
         """What a unit takes on one core, judged from its size."""
         recording, outputs = self.recording, self._slots * math.prod(self._shape)
         moving = (
-            recording.flops / _FLOPS_A_SECOND
+            recording.flops * (1 + (recording.rows > _ROWS_IN_CACHE)) / _FLOPS_A_SECOND
             + (recording.calls + outputs) * _SECONDS_AN_INSTRUCTION
         )
         drawing = self._timeline.width * self._timeline.noise.substeps * _SECONDS_A_SUBSTEP

@@ -1,27 +1,15 @@
-"""The sources of a result's error, each with the setting that lowers it."""
+"""The errors of a bath that is built as written, each with the setting that lowers it."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TypedDict
 
 from qspec_compiler.accuracy.gauge import SECONDS_TO_SOLVE
 from qspec_compiler.accuracy.measure import relative_error
 from qspec_compiler.accuracy.probe import Probe, is_affordable
 from qspec_compiler.baths.truncation import truncation_error
+from qspec_compiler.planning.budget import Entry, unused
 from qspec_compiler.problem import Problem
-
-
-class Entry(TypedDict):
-    """`error` is relative to the signal's largest magnitude, as the tolerance is."""
-
-    error: float
-    method: str
-    remedy: str
-
-
-def unused(reason: str) -> Entry:
-    return Entry(error=0.0, method=reason, remedy="")
 
 
 def truncation(nominal: Probe) -> Entry:

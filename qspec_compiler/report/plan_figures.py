@@ -1,0 +1,53 @@
+"""The report's figures on a plan: what was chosen, where the error goes, and the alternative."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from qspec_compiler.build import Build
+from qspec_compiler.planning.budget import plan_budget
+from qspec_compiler.planning.cache import cached_plan
+from qspec_compiler.planning.plan import BuiltBath
+from qspec_compiler.presentation import Units
+
+
+def plan_figures(build: Build) -> dict[str, Any]:
+    plan, problem = build.plan, build.problem
+    return {
+        "total_error": problem.options.total_error,
+        "is_met": plan.is_met,
+        "is_measured": plan.is_measured,
+        "classical_noise": problem.options.classical_noise,
+        "draws": build.draws,
+        "seed": problem.options.seed,
+        "baths": [bath_figures(bath, problem.presentation.units) for bath in plan.baths],
+        "budget": plan_budget(plan, problem),
+    }
+
+
+def bath_figures(bath: BuiltBath, units: Units) -> dict[str, Any]:
+    """Energies are in the spec's unit, and sites count from 1."""
+    modes = [
+        {
+            "levels": mode.levels,
+            "frequency": mode.frequency / units.energy_scale,
+            "width": mode.width / units.energy_scale,
+            "rest": mode.rest,
+            "offset": [mode.offset.real, mode.offset.imag],
+        }
+        for mode in bath.modes
+    ]
+    return {
+        "sites": [site + 1 for site in bath.sites],
+        "modes": modes,
+        "has_noise": bool(bath.spectrum),
+    }
+
+
+def with_noise_switched(build: Build) -> Build:
+    """The same problem with `classical_noise` the other way, planned from estimates alone."""
+    options = build.problem.options
+    options = replace(options, classical_noise=not options.classical_noise, draws=None)
+    problem = replace(build.problem, options=options)
+    return Build(problem, cached_plan(problem, is_quick=True))

@@ -1,0 +1,1 @@
+"""Holds the circuits to independent solvers, and says where their error comes from."""
