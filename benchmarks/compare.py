@@ -6,7 +6,7 @@ from pytket import Circuit, OpType
 
 from qspec_backends.targets.qiskit_target import to_qiskit
 from qspec_compiler import QspecWarning
-from qspec_compiler.build import Build
+from qspec_compiler.driver.build import Build
 from qspec_compiler.report.resources import resources
 from qspec_compiler.spec.load import load_problem
 from qspec_ir.circuits import paths

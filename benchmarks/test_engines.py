@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import qutip_peer
-from qspec_backends.engines.blocks.channels import Channels
-from qspec_backends.engines.blocks.kernels import ModeKernel
-from qspec_backends.engines.blocks.kraus import read_kraus
-from qspec_backends.engines.blocks.simulator import BlockSimulator
 from qspec_backends.engines.chains import summed_chains
 from qspec_backends.engines.cores import for_each, single_threaded_blas, usable_cores
+from qspec_backends.engines.density.channels import Channels
+from qspec_backends.engines.density.kernels import ModeKernel
+from qspec_backends.engines.density.kraus import read_kraus
+from qspec_backends.engines.density.simulator import BlockSimulator
 from qspec_backends.engines.run import run_program
-from qspec_compiler.accuracy.measure import relative_error
-from qspec_compiler.build import Build
+from qspec_compiler.driver.build import Build
+from qspec_compiler.planning.error_measure import relative_error
 from qspec_compiler.reference.solve import solve
 from qspec_compiler.spec.load import load_problem
 from timing import best_seconds, timed

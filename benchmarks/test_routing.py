@@ -10,7 +10,7 @@ from qspec_backends.devices.lowering import lower_to_device
 from qspec_backends.devices.profile import load_device
 from qspec_backends.devices.two_qubit import resynthesized
 from qspec_backends.targets.qiskit_target import to_qiskit
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
 from qspec_compiler.spec.load import load_problem
 from qspec_ir.counts import Tally
 from timing import timed

@@ -8,9 +8,9 @@ from qspec_compiler.circuit import Circuit
 from qspec_compiler.errors import QspecWarning, SpecError
 from qspec_compiler.examples import example
 from qspec_compiler.report.tables import Report
+from qspec_compiler.report.validation import Validation
 from qspec_compiler.results.result import Result
 from qspec_compiler.results.spectrum import Spectrum
-from qspec_compiler.validation.verdict import Validation
 from qspec_ir.errors import QspecError
 
 __all__ = [

@@ -9,19 +9,19 @@ from typing import Any
 
 from qspec_backends.devices.profile import Device, load_device
 from qspec_backends.export.writer import MAX_BYTES
-from qspec_compiler.build import Build
-from qspec_compiler.cautions import warn_of_limits, warn_of_plan
 from qspec_compiler.circuit import Circuit, circuits_of
+from qspec_compiler.driver.accuracy_warnings import warn_of_limits, warn_of_plan
+from qspec_compiler.driver.build import Build
+from qspec_compiler.driver.execution import Execution
+from qspec_compiler.driver.export import Handover, Points, collect_result
+from qspec_compiler.driver.validation import validate
 from qspec_compiler.errors import SpecError
-from qspec_compiler.execution import Execution
-from qspec_compiler.handover import Handover, Points, collect_result
 from qspec_compiler.report.figures import figures
 from qspec_compiler.report.tables import Report
+from qspec_compiler.report.terminal import progress as show_progress
+from qspec_compiler.report.validation import Validation
 from qspec_compiler.results.result import Result
 from qspec_compiler.spec.load import load_problem
-from qspec_compiler.terminal import progress as show_progress
-from qspec_compiler.validation.checks import validate
-from qspec_compiler.validation.verdict import Validation
 from qspec_ir.text import to_text
 
 PathLike = str | os.PathLike[str]
@@ -156,7 +156,7 @@ class Compilation:
         with show_progress("Validating", progress) as advance:
             checked = validate(self._build, execution, advance)
         if plot is not None:
-            from qspec_compiler.validation.plot import save_comparison
+            from qspec_compiler.report.comparison_plot import save_comparison
 
             save_comparison(self._build, checked, Path(plot))
         return Validation(checked.verdict)

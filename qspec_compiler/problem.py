@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from qspec_compiler.baths.densities import Environment
-from qspec_compiler.model import Disorder, Experiment, Model, Options
+from qspec_compiler.physics.baths import Environment
+from qspec_compiler.physics.model import Disorder, Experiment, Model, Options
 from qspec_compiler.presentation import Presentation
 
 if TYPE_CHECKING:
-    from qspec_compiler.baths.fit import BathFit
+    from qspec_compiler.lorentzians.fit import BathFit
 
 
 @dataclass(frozen=True)

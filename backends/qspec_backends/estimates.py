@@ -57,7 +57,7 @@ class Moments:
     @staticmethod
     def of(real: NDArray[Any], imaginary: NDArray[Any]) -> Moments:
         """From values of shape (diagram, *grid, bit, draw)."""
-        count, means, scatter = real.shape[-1], [], 0.0
+        count, means, scatter = real.shape[-1], [], np.zeros(1)
         for part in (real, imaginary):
             # Counting from the first draw keeps the digits of values that hardly differ.
             apart = part - part[..., :1]

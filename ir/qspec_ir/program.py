@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from qspec_ir.coefficients import Coefficient, substitute, symbol_names
-from qspec_ir.noise.process import Noise
+from qspec_ir.noise import Noise
 
 Role = Literal["control", "site", "trap", "mode", "orientation", "collision", "dipole", "physical"]
 

@@ -10,7 +10,7 @@ from typing import get_args
 
 from qspec_ir.coefficients import is_symbolic
 from qspec_ir.errors import IRError
-from qspec_ir.noise.rules import noise_faults
+from qspec_ir.noise_rules import noise_faults
 from qspec_ir.operations import OPERATIONS, RELEASES
 from qspec_ir.program import SCRATCH_ROLES, Choice, Op, Pathways, Program, Repeat, Role
 

@@ -11,11 +11,11 @@ from typer import Argument, Exit, Option, Typer
 from qspec_backends.export.manifest import ANGLES
 from qspec_compiler import api
 from qspec_compiler.cli import options as flags
-from qspec_compiler.diagram_art import draw_diagrams
 from qspec_compiler.examples import example, summaries
+from qspec_compiler.report.diagram_drawing import draw_diagrams
+from qspec_compiler.report.terminal import Printable, table
 from qspec_compiler.spec.load import load_problem
 from qspec_compiler.spec.mistakes import counted
-from qspec_compiler.terminal import Printable, table
 
 VALIDATION_FAILED = 1
 
@@ -196,8 +196,8 @@ def _fit(
     overrides: flags.Overrides = None,
 ) -> None:
     """Show the Lorentzians fitted to each bath, with their errors and a plot."""
-    from qspec_compiler.baths.fit_plot import save_fits
-    from qspec_compiler.baths.fit_report import fit_tables
+    from qspec_compiler.report.fit_plot import save_fits
+    from qspec_compiler.report.fit_tables import fit_tables
 
     problem = load_problem(spec, overrides or ())
     Console().print(fit_tables(problem))

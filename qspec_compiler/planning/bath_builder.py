@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from qspec_compiler.model import CentredMode, Experiment, Model
-from qspec_compiler.planning.misfit import Misfit
+from qspec_compiler.physics.model import CentredMode, Experiment, Model
+from qspec_compiler.planning.bath_misfit import Misfit
 from qspec_compiler.planning.plan import BuiltBath
 from qspec_compiler.planning.site_baths import Levels, SiteBath, transitions
 from qspec_ir.arrays import Reals
@@ -104,9 +104,9 @@ def _one_more_mode(misfit: Misfit, fewer: Reals, levels: Levels) -> list[Reals]:
     shares = np.cumsum(weights) / (weights.sum() or 1)
     spread = np.interp(np.linspace(0.1, 0.9, 5), shares, misfit.middles)
     peaks = np.flatnonzero((odd[1:-1] > odd[:-2]) & (odd[1:-1] > odd[2:])) + 1
-    peaks = misfit.middles[peaks[np.argsort(-odd[peaks] / misfit.middles[peaks])[:12]]]
+    centres = misfit.middles[peaks[np.argsort(-odd[peaks] / misfit.middles[peaks])[:12]]]
     shapes = [(omega, omega * turn) for omega in spread for turn in (0.0, 0.5, 1.5)]
-    shapes += [(0.3 / misfit.lifetime, omega) for omega in peaks]
+    shapes += [(0.3 / misfit.lifetime, omega) for omega in centres]
     trials = np.array(
         [
             [*fewer, math.log(min(width, _WIDEST)), min(turn, 3), size, 0.0, size * tilt]

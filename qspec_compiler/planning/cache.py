@@ -28,7 +28,7 @@ def cached_plan(problem: Problem, *, is_quick: bool = False) -> Plan:
     path = _folder() / f"{name}.json"
     with suppress(OSError, ValueError):
         return plan_from(json.loads(path.read_text(encoding="ascii")))
-    from qspec_compiler.planning.search import find_plan
+    from qspec_compiler.planning.plan_search import find_plan
 
     plan = find_plan(problem, is_quick=is_quick)
     with suppress(OSError):

@@ -9,8 +9,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from qspec_compiler.accuracy.clusters import cut_out, find_clusters, strained_clusters, thinned
-from qspec_compiler.planning.physical import physical_solution
+from qspec_compiler.planning.clusters import cut_out, find_clusters, strained_clusters, thinned
+from qspec_compiler.planning.physical_solution import physical_solution
 from qspec_compiler.planning.plan import Plan
 from qspec_compiler.planning.site_baths import SiteBath
 from qspec_compiler.planning.trial import Trial, Verdict, from_bias, typical_spread

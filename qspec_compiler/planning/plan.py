@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from qspec_compiler.model import CentredMode, Disorder, Experiment, Model
-from qspec_ir.noise.process import Drift, Noise, Offsets, Source
+from qspec_compiler.physics.model import CentredMode, Disorder, Experiment, Model
+from qspec_ir.noise import Drift, Noise, Offsets, Source
 
 _FIT_MARGIN = 1.5
 
@@ -107,7 +107,7 @@ def built_model(
                 drifts.append(Drift(site, transient, complex(mode.width, mode.frequency)))
         if bath.spectrum:
             sources.append(Source(bath.spectrum, (), tuple(((s, 1.0),) for s in bath.sites)))
-    offsets = disorder and Offsets(disorder.widths, disorder.seed)
+    offsets = Offsets(disorder.widths, disorder.seed) if disorder else None
     noise = None
     if sources or drifts or offsets:
         span = sum(axis.times[-1] for axis in experiment.axes)

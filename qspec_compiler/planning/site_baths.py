@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qspec_compiler.baths.densities import Combined, Environment
-from qspec_compiler.baths.line_shape import Histogram, histogram
-from qspec_compiler.model import Experiment, Model
+from qspec_compiler.physics.baths import Combined, Environment
+from qspec_compiler.physics.line_shape import Histogram, histogram
+from qspec_compiler.physics.model import Experiment, Model
 from qspec_ir.arrays import Reals
 
 Levels = tuple[int, ...]
@@ -75,7 +75,7 @@ def transitions(model: Model, experiment: Experiment, bath: SiteBath) -> tuple[R
     """
     energies, vectors = np.linalg.eigh(model.hamiltonian())
     kept = np.unique(np.linspace(0, model.sites - 1, _MOST_EXCITONS).round().astype(int))
-    energies, chances = energies[kept], vectors[np.ix_(bath.sites, kept)] ** 2
+    energies, chances = energies[kept], vectors[np.ix_(np.array(bath.sites), kept)] ** 2
     gaps = abs(np.subtract.outer(energies, energies))
     rates = chances.T @ chances * (bath.bath.power_spectrum(gaps) + bath.bath.power_spectrum(-gaps))
     np.fill_diagonal(rates, 0)

@@ -12,11 +12,11 @@ import numpy as np
 from qspec_backends.engines.cores import usable_cores
 from qspec_backends.engines.protocol import Trajectories
 from qspec_backends.engines.trajectories.work import TrajectoryWork
-from qspec_compiler.accuracy.measure import Values, signal_size, with_sum
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.planning.error_measure import Values, signal_size, with_sum
 from qspec_compiler.planning.plan import Plan, built_model
 from qspec_compiler.problem import Problem
-from qspec_ir.noise.process import MOST_DRAWS
+from qspec_ir.noise import MOST_DRAWS
 
 # Seconds are those of the engine's cost model on one core, and never the clock's.
 # Noise alone is seldom wrong where its fit is good, so it is not checked for as long.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qspec_compiler.model import Model
+from qspec_compiler.physics.model import Model
 from qspec_compiler.reference.sectors import mode_states
 
 Sparse: TypeAlias = Any

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.model import Experiment, Interaction, Model
+from qspec_compiler.physics.model import Experiment, Interaction, Model
 from qspec_compiler.reference.isotropic import orientation_weights
 from qspec_compiler.reference.operators import Sparse
 from qspec_compiler.reference.sectors import GROUND, Sector, Word, response_sectors

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qspec_compiler.model import Experiment, Interaction, Model
+from qspec_compiler.physics.model import Experiment, Interaction, Model
 
 Word = tuple[Interaction, ...]
 

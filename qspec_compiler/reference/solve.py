@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.model import Experiment, Interaction, Model
+from qspec_compiler.physics.model import Experiment, Interaction, Model
 from qspec_compiler.reference.operators import Operators, Sparse
 from qspec_compiler.reference.propagation import Propagator
 from qspec_compiler.reference.response import Walk, responses

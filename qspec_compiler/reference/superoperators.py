@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qspec_compiler.model import Interaction
+from qspec_compiler.physics.model import Interaction
 from qspec_compiler.reference.operators import Operators, Sparse, assemble, identity, kron
 from qspec_compiler.reference.sectors import Block, Sector, block_shapes, mode_states, sector_size
 

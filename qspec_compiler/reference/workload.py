@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from qspec_compiler.model import Experiment, Model
+from qspec_compiler.physics.model import Experiment, Model
 from qspec_compiler.reference.sectors import (
     Sector,
     Word,

@@ -12,12 +12,12 @@ from qspec_backends.devices.feasibility import assess
 from qspec_backends.devices.lowering import lower_to_device
 from qspec_backends.devices.profile import Device
 from qspec_backends.devices.t_count import t_count
-from qspec_compiler.accuracy.measure import relative_error
-from qspec_compiler.accuracy.time_step import MOST_WORK, choose_time_step
-from qspec_compiler.build import Build
+from qspec_compiler.driver.build import Build
 from qspec_compiler.errors import SpecError
-from qspec_compiler.plain_cost import PlainCost
+from qspec_compiler.lowering.unoptimised_cost import PlainCost
+from qspec_compiler.planning.error_measure import relative_error
 from qspec_compiler.planning.plan import Plan
+from qspec_compiler.planning.step_search import MOST_WORK, choose_time_step
 from qspec_compiler.problem import Problem
 from qspec_compiler.report.plan_figures import plan_figures, with_noise_switched
 from qspec_compiler.report.resources import resources

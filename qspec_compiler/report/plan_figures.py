@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from qspec_compiler.build import Build
+from qspec_compiler.driver.build import Build
 from qspec_compiler.planning.budget import plan_budget
 from qspec_compiler.planning.cache import cached_plan
 from qspec_compiler.planning.plan import BuiltBath

@@ -9,8 +9,8 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from qspec_backends.devices import feasibility, t_count
+from qspec_compiler.report.terminal import Printable, cell, table
 from qspec_compiler.spec.mistakes import counted
-from qspec_compiler.terminal import Printable, cell, table
 
 Figures = Mapping[str, Any]
 

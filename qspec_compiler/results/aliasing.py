@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from qspec_compiler.model import Model
+from qspec_compiler.physics.model import Model
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.coherences import delay_sectors, frequency_delays
 from qspec_compiler.results.fourier import Reals, sampling_step

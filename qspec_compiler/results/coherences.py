@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qspec_compiler.excitations import Sector, sectors_before
-from qspec_compiler.model import Diagram
+from qspec_compiler.physics.excitations import Sector, sectors_before
+from qspec_compiler.physics.model import Diagram
 
 _FEWEST_POINTS = 3
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qspec_compiler.model import Diagram
+from qspec_compiler.physics.model import Diagram
 from qspec_compiler.presentation import Presentation
 
 

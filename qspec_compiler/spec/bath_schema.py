@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from qspec_compiler.baths.densities import Drude, Tabulated, Underdamped
-from qspec_compiler.model import MOST_LEVELS
+from qspec_compiler.physics.baths import Drude, Tabulated, Underdamped
+from qspec_compiler.physics.model import MOST_LEVELS
 from qspec_compiler.spec import limits
 from qspec_compiler.spec.fields import (
     NOT_NEGATIVE,

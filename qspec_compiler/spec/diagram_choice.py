@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from qspec_compiler import diagrams
-from qspec_compiler.model import Diagram
+from qspec_compiler.physics import diagrams
+from qspec_compiler.physics.model import Diagram
 from qspec_compiler.spec.limits import MOST_DIAGRAMS, MOST_ORDER
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit, shown, suggest
 from qspec_compiler.spec.schema import ExperimentTable

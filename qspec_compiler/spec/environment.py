@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qspec_compiler.baths.densities import (
+from qspec_compiler.errors import SpecError
+from qspec_compiler.lorentzians.fit import BathFit, fit_bath
+from qspec_compiler.physics.baths import (
     Bath,
     Environment,
     Lorentzian,
@@ -16,10 +18,8 @@ from qspec_compiler.baths.densities import (
     TabulatedSpectrum,
     ThermalBath,
 )
-from qspec_compiler.baths.fit import BathFit, fit_bath
-from qspec_compiler.baths.line_shape import histogram
-from qspec_compiler.errors import SpecError
-from qspec_compiler.model import Mode, Model
+from qspec_compiler.physics.line_shape import histogram
+from qspec_compiler.physics.model import Mode, Model
 from qspec_compiler.spec import bath_schema as kinds
 from qspec_compiler.spec.fields import chosen_sites
 from qspec_compiler.spec.limits import MOST_MODES

@@ -6,8 +6,8 @@ import math
 from contextlib import suppress
 from typing import get_args
 
-from qspec_compiler.diagrams import signal_diagrams
-from qspec_compiler.model import Axis, Experiment, Model
+from qspec_compiler.physics.diagrams import signal_diagrams
+from qspec_compiler.physics.model import Axis, Experiment, Model
 from qspec_compiler.spec.diagram_choice import choose_diagrams
 from qspec_compiler.spec.fields import chosen_sites
 from qspec_compiler.spec.limits import MOST_GRID_POINTS, MOST_ORDER

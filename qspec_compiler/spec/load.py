@@ -11,7 +11,7 @@ from typing import Any
 
 from qspec_compiler.errors import QspecWarning, SpecError
 from qspec_compiler.examples import with_examples
-from qspec_compiler.model import Model
+from qspec_compiler.physics.model import Model
 from qspec_compiler.problem import Problem
 from qspec_compiler.spec import environment, settings
 from qspec_compiler.spec.arrays.inline import ArrayFiles
@@ -93,7 +93,7 @@ def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem
     fits = environment.fit_baths(spec, scale, horizon)
     model, free = environment.add_environment(system, spec, fits)
     if free:
-        from qspec_compiler.baths.truncation import choose_levels
+        from qspec_compiler.lorentzians.truncation import choose_levels
 
         model = choose_levels(model, experiment, options.tolerance, free)
     symbolic = _with_symbols(model, document, scope, fits) if scope.used else None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from qspec_compiler.model import Encoding, Options
+from qspec_compiler.physics.model import Encoding, Options
 from qspec_compiler.presentation import Presentation
 from qspec_compiler.spec import limits
 from qspec_compiler.spec.bath_schema import BATHS, LOSSES
@@ -25,7 +25,7 @@ from qspec_compiler.spec.fields import (
     whole,
 )
 from qspec_compiler.spec.time_grids import TimeGrid
-from qspec_ir.noise.process import MOST_DRAWS
+from qspec_ir.noise import MOST_DRAWS
 
 FORMAT = 1
 
@@ -95,7 +95,7 @@ class CompileTable(Table):
     )
     dipoles: Annotated[_Dipoles, one_of(_Dipoles)] = Options.dipoles
     encoding: Annotated[Encoding, one_of(Encoding)] = Options.encoding
-    pair_propagator: Annotated[_Propagator, one_of(_Propagator)] = Options.pair_propagator
+    pair_propagator: Annotated[_Propagator, one_of(_Propagator)] = "exact"
     prune_distance: Annotated[int, whole(0, limits.MOST_SITES)] | None = None
     prune_below: Annotated[Energy, NOT_NEGATIVE] = Options.prune_below
     total_error: Annotated[Number, POSITIVE] | None = None

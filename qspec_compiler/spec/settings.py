@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from qspec_compiler.model import Disorder, Model, Options
+from qspec_compiler.physics.model import Disorder, Model, Options
 from qspec_compiler.presentation import Presentation, Units
 from qspec_compiler.spec.limits import MOST_STEPS
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit, counted
@@ -30,13 +32,13 @@ def build_options(table: CompileTable, horizon: float) -> Options:
         for key in ("draws", "seed", "classical_noise"):
             if key in given and (key != "classical_noise" or table.classical_noise):
                 raise Mistake("classical noise needs compile.total_error; give that too", key)
-        return Options(**dict(table) | {"classical_noise": False})
+        return replace(Options(**dict(table)), classical_noise=False)
     if table.recipe == "paper":
         mend = 'remove total_error, or take recipe = "optimized"'
         raise Mistake(f"the paper's recipe builds the bath as written; {mend}", "recipe")
     if "encoding" in given and table.encoding != "binary":
         raise Mistake("under total_error the modes are in binary code; remove this key", "encoding")
-    return Options(**dict(table) | {"encoding": "binary", "tolerance": table.total_error})
+    return replace(Options(**dict(table)), encoding="binary", tolerance=table.total_error)
 
 
 def build_presentation(spec: Spec, system: Model, units: Units) -> Presentation:

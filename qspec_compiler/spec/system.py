@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from qspec_compiler.model import Coupling, Model
+from qspec_compiler.physics.model import Coupling, Model
 from qspec_compiler.spec.limits import MOST_SITES
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit, counted, shown
 from qspec_compiler.spec.quantities import number

@@ -7,8 +7,8 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 from qspec_backends.devices.lowering import lower_to_device
 from qspec_backends.devices.profile import load_device
 from qspec_backends.targets.qasm3 import to_qasm3
-from qspec_compiler.model import Options
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import Options
 from qspec_ir.circuits import paths
 from support.models import dimer, random_model, rephasing
 

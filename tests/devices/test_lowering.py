@@ -10,8 +10,8 @@ import pytest
 from qspec_backends.devices.lowering import lower_to_device
 from qspec_backends.devices.profile import Device, load_device
 from qspec_backends.errors import BackendError
-from qspec_compiler.model import Options
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import Options
 from qspec_ir.circuits import grid_points, paths, unroll
 from qspec_ir.coefficients import symbol
 from qspec_ir.counts import Tally

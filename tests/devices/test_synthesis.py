@@ -8,9 +8,9 @@ import networkx
 import numpy as np
 import pytest
 
-from qspec_backends.devices.chip import Chip
 from qspec_backends.devices.one_qubit import EULER_BASES, native_gates
-from qspec_backends.devices.placement import Placement
+from qspec_backends.devices.routing.chip import Chip
+from qspec_backends.devices.routing.placement import Placement
 from qspec_backends.devices.two_qubit import entanglers, resynthesized
 from qspec_ir.operations import gate_matrix
 from qspec_ir.program import Op

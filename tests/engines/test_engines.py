@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qspec_backends.engines import grid_work
-from qspec_backends.engines.blocks import kernels, simulator, site_channels
+from qspec_backends.engines.density import kernels, simulator, site_channels
 from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError, TooLargeError
 from qspec_backends.shots import allocate_shots, shots_for_error

@@ -13,9 +13,9 @@ from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError
 from qspec_backends.export.collect import collect
 from qspec_backends.export.writer import export
-from qspec_compiler.model import Options
-from qspec_compiler.pipeline import build_program
-from qspec_ir.noise.process import Noise, Offsets
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import Options
+from qspec_ir.noise import Noise, Offsets
 from qspec_ir.text import read_program, to_text
 from support.consumers import probabilities, qiskit_qpy
 from support.models import absorption, dimer, populations

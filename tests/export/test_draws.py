@@ -22,11 +22,11 @@ from qspec_backends.export.collect import collect
 from qspec_backends.export.selection import select
 from qspec_backends.export.writer import export
 from qspec_compiler.circuit import circuits_of
-from qspec_compiler.model import CentredMode, Model, Options
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import CentredMode, Model, Options
 from qspec_ir.coefficients import symbol
-from qspec_ir.noise.draws import Draws
-from qspec_ir.noise.process import Drift, Noise, Offsets, Source
+from qspec_ir.draws.sequence import Draws
+from qspec_ir.noise import Drift, Noise, Offsets, Source
 from qspec_ir.text import read_program
 from support import consumers
 from support.models import absorption, dimer, populations, rephasing

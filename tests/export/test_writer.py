@@ -10,10 +10,10 @@ from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError
 from qspec_backends.export.selection import select
 from qspec_backends.export.writer import export
-from qspec_compiler.model import Options
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import Options
 from qspec_ir.errors import QspecError
-from qspec_ir.noise.process import Noise
+from qspec_ir.noise import Noise
 from qspec_ir.text import read_program
 from support.models import absorption, dimer, rephasing
 

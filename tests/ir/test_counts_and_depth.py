@@ -5,8 +5,8 @@ from collections import Counter
 import pytest
 
 from qspec_backends.targets.qiskit_target import to_qiskit
-from qspec_compiler.model import Options
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import Options
 from qspec_ir.circuits import grid_points, paths
 from qspec_ir.counts import Tally, circuit_total
 from qspec_ir.depth import CriticalPath

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qspec_compiler.lift import lift
-from qspec_compiler.model import Coupling, Options
-from qspec_compiler.pipeline import Pipeline
+from qspec_compiler.lowering.lift import lift
+from qspec_compiler.lowering.pipeline import Pipeline
+from qspec_compiler.physics.model import Coupling, Options
 from qspec_ir.coefficients import substitute, symbol
 from qspec_ir.errors import IRError
 from qspec_ir.text import from_text, read_program, to_text

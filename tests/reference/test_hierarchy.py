@@ -11,7 +11,7 @@ from qutip.solver.heom import BosonicBath, HEOMSolver
 from scipy.integrate import simpson
 from scipy.sparse.linalg import expm_multiply
 
-from qspec_compiler.baths.densities import (
+from qspec_compiler.physics.baths import (
     Drude,
     Environment,
     Lorentzian,
@@ -20,7 +20,7 @@ from qspec_compiler.baths.densities import (
     ThermalBath,
     Underdamped,
 )
-from qspec_compiler.model import Coupling, Mode, Model
+from qspec_compiler.physics.model import Coupling, Mode, Model
 from qspec_compiler.reference.hierarchy import series
 from qspec_compiler.reference.hierarchy import solve as hierarchy
 from qspec_compiler.reference.hierarchy.channels import Channel

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qspec_compiler.model import Coupling, Mode, Model
+from qspec_compiler.physics.model import Coupling, Mode, Model
 from qspec_compiler.reference import propagation, superoperators
 from qspec_compiler.reference import response as response_walk
 from qspec_compiler.reference.isotropic import orientation_weights

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qspec_backends.estimates import Estimates
-from qspec_compiler.model import Disorder
+from qspec_compiler.physics.model import Disorder
 from qspec_compiler.results.result import build_result
 from qspec_compiler.results.tail import above_noise
 

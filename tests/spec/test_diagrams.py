@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from qspec_compiler.diagram_art import draw_diagrams
-from qspec_compiler.diagrams import signal_diagrams, words
-from qspec_compiler.model import Diagram
+from qspec_compiler.physics.diagrams import signal_diagrams, words
+from qspec_compiler.physics.model import Diagram
+from qspec_compiler.report.diagram_drawing import draw_diagrams
 from qspec_compiler.spec.load import load_problem
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from qspec_compiler.examples import example, summaries
-from qspec_compiler.model import Coupling, Disorder, Mode
+from qspec_compiler.physics.model import Coupling, Disorder, Mode
 from qspec_compiler.spec.load import load_problem
 from qspec_ir.coefficients import substitute, symbol_names
 

@@ -1,6 +1,6 @@
 """Physical baths, in the compiler's own units."""
 
-from qspec_compiler.baths.densities import Drude, ThermalBath, Underdamped
+from qspec_compiler.physics.baths import Drude, ThermalBath, Underdamped
 from support.models import EV
 
 CM = 1.239841984e-4 * EV

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qspec_compiler.model import Axis, Coupling, Diagram, Experiment, Mode, Model
+from qspec_compiler.physics.model import Axis, Coupling, Diagram, Experiment, Mode, Model
 
 EV = 1 / 0.6582119569
 

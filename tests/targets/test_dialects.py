@@ -18,9 +18,9 @@ from qspec_backends.targets.cirq_target import to_cirq
 from qspec_backends.targets.protocol import Style
 from qspec_backends.targets.qasm3 import to_qasm3
 from qspec_backends.targets.qiskit_target import to_qiskit
-from qspec_compiler.lift import lift
-from qspec_compiler.model import Options
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.lift import lift
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import Options
 from qspec_compiler.reference.solve import solve
 from qspec_ir.circuits import paths, unroll
 from qspec_ir.counts import Tally

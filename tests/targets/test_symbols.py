@@ -11,8 +11,8 @@ from qspec_backends.errors import BackendError
 from qspec_backends.export.collect import collect
 from qspec_backends.export.writer import export
 from qspec_backends.targets.cirq_target import to_cirq
-from qspec_compiler.model import Coupling, Options
-from qspec_compiler.pipeline import build_program
+from qspec_compiler.lowering.pipeline import build_program
+from qspec_compiler.physics.model import Coupling, Options
 from qspec_ir.circuits import paths
 from qspec_ir.coefficients import symbol
 from support.consumers import aer_probabilities, braket_qasm, cirq_probabilities, probabilities

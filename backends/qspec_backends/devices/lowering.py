@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qspec_backends.devices.fresh import with_wire_per_ancilla
+from qspec_backends.devices.fresh_ancillas import with_wire_per_ancilla
 from qspec_backends.devices.native import to_native
 from qspec_backends.devices.profile import Device
 from qspec_backends.errors import BackendError
@@ -26,7 +26,7 @@ def lower_to_device(program: Program, device: Device) -> Program:
         _check_only_ancillas_are_reset(program, device)
     if _needs_routing(device):
         # networkx loads only here.
-        from qspec_backends.devices.routing import route
+        from qspec_backends.devices.routing.router import route
 
         if not device.has_reset and Tally(program).experiment().releases:
             _check_width(_in_native_gates(program, device), device)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_backends.engines.doubled import DoubledSimulator, Gate
+from qspec_backends.engines.doubled_register import DoubledSimulator, Gate
 from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Work
 from qspec_backends.engines.shot_by_shot import ShotByShotWork

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from qspec_backends.engines.blocks.simulator import BlockSimulator
 from qspec_backends.engines.chains import summed_chains
+from qspec_backends.engines.density.simulator import BlockSimulator
 from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.protocol import Engine, Sampling, Work
 from qspec_backends.engines.walk import Walk

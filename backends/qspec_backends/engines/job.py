@@ -11,7 +11,7 @@ from uuid import uuid4
 from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Task, Trajectories, Work
 from qspec_backends.engines.row_work import RowWork
 from qspec_backends.registry import load_backend
-from qspec_ir.noise.draws import Draws
+from qspec_ir.draws.sequence import Draws
 from qspec_ir.program import Program
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import qsimcirq
 from numpy.typing import NDArray
 
-from qspec_backends.engines.doubled import DoubledSimulator, Gate
+from qspec_backends.engines.doubled_register import DoubledSimulator, Gate
 from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Work
 from qspec_backends.engines.shot_by_shot import ShotByShotWork

@@ -11,7 +11,7 @@ import numpy as np
 
 from qspec_backends.engines.protocol import Advance, Engine, Numbers, Sampling, Task, Work
 from qspec_backends.estimates import Estimates
-from qspec_ir.noise.binding import Binding
+from qspec_ir.draws.binding import Binding
 from qspec_ir.program import Program
 
 _WORTH_PROCESSES = 8
@@ -52,7 +52,7 @@ class RowWork:
         shape = (2 if self._sampling else 1, len(program.diagrams), *program.shape)
         whole = np.zeros((*shape, len(program.measurement.wires)), dtype=np.complex128)
         for row, numbers in results:
-            place = (slice(None), slice(None), *row)
+            place: tuple[slice | int, ...] = (slice(None), slice(None), *row)
             whole[place] = numbers.reshape(whole[place].shape)
         return Estimates(whole[0], whole[1].real if self._sampling else None)
 

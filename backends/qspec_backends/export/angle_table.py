@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qspec_ir.noise.draws import Draws
-from qspec_ir.noise.sampler import BLOCK
+from qspec_ir.draws.sampler import BLOCK
+from qspec_ir.draws.sequence import Draws
 
 _TYPE = np.dtype("<f4")
 _HEADER_BYTES = 128

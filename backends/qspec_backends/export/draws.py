@@ -10,8 +10,8 @@ from functools import cached_property, lru_cache
 from qspec_backends.errors import BackendError
 from qspec_ir.circuits import Path
 from qspec_ir.coefficients import Coefficient, Drawn
-from qspec_ir.noise.binding import Binding
-from qspec_ir.noise.draws import Draws
+from qspec_ir.draws.binding import Binding
+from qspec_ir.draws.sequence import Draws
 from qspec_ir.program import Op, Program, Run
 
 _PARAMETER = re.compile(r"noise_[0-9]+")

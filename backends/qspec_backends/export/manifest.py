@@ -14,8 +14,8 @@ from typing_extensions import TypedDict
 
 from qspec_backends.errors import BackendError
 from qspec_backends.export.json_file import read_json
-from qspec_ir.noise.draws import Draws
-from qspec_ir.noise.process import MOST_DRAWS
+from qspec_ir.draws.sequence import Draws
+from qspec_ir.noise import MOST_DRAWS
 from qspec_ir.program import Program
 from qspec_ir.verify import NAME
 

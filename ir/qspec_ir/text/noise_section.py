@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from qspec_ir.errors import IRError
-from qspec_ir.noise.process import Drift, Noise, Offsets, Pair, Phase, Source, Window
+from qspec_ir.noise import Drift, Noise, Offsets, Pair, Phase, Source, Window
 from qspec_ir.text.lines import (
     Lines,
     complex_number,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from qspec_ir.errors import IRError
-from qspec_ir.noise.process import Noise
+from qspec_ir.noise import Noise
 from qspec_ir.program import (
     Block,
     Choice,

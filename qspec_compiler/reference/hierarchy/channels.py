@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_compiler.baths.densities import Bath, Environment, Reals
-from qspec_compiler.model import Experiment
+from qspec_compiler.physics.baths import Bath, Environment, Reals
+from qspec_compiler.physics.model import Experiment
 
 # Beyond this, operators that span many sites cost more than one operator fewer saves.
 _MOST_SITES_TO_MIX = 4

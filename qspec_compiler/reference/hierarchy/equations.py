@@ -15,8 +15,8 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy import sparse
 
-from qspec_compiler.baths.densities import Reals
-from qspec_compiler.model import Experiment, Interaction, Model
+from qspec_compiler.physics.baths import Reals
+from qspec_compiler.physics.model import Experiment, Interaction, Model
 from qspec_compiler.reference.hierarchy.indices import Quanta, Terms, link
 from qspec_compiler.reference.hierarchy.series import Generator, Series
 from qspec_compiler.reference.hierarchy.transform import Complexes

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from qspec_compiler.baths.densities import Reals
+from qspec_compiler.physics.baths import Reals
 from qspec_compiler.reference.hierarchy.transform import Complexes, Samples
 
 _FIT_SECONDS = 0.015

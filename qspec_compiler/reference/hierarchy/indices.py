@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.baths.densities import Reals
+from qspec_compiler.physics.baths import Reals
 from qspec_compiler.reference.hierarchy.channels import Channel
 from qspec_compiler.reference.hierarchy.exponentials import Expansion
 from qspec_compiler.reference.hierarchy.transform import Complexes

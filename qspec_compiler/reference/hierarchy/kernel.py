@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.baths.densities import Reals
+from qspec_compiler.physics.baths import Reals
 from qspec_compiler.reference.hierarchy.transform import Complexes
 
 

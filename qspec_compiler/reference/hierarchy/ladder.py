@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_compiler.model import Experiment, Model
+from qspec_compiler.physics.model import Experiment, Model
 from qspec_compiler.reference.hierarchy.channels import Channel
 from qspec_compiler.reference.hierarchy.equations import Hierarchy
 from qspec_compiler.reference.hierarchy.exponentials import Expansion, expansions

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ive
 
-from qspec_compiler.baths.densities import Reals
+from qspec_compiler.physics.baths import Reals
 from qspec_compiler.reference.hierarchy.kernel import next_term
 from qspec_compiler.reference.hierarchy.transform import Complexes
 from qspec_compiler.reference.hierarchy.workload import SHARED_BATCH, SHARED_STATE, Bounds

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.baths.densities import Environment
-from qspec_compiler.model import Experiment, Model
+from qspec_compiler.physics.baths import Environment
+from qspec_compiler.physics.model import Experiment, Model
 from qspec_compiler.reference import workload as master_equation
 from qspec_compiler.reference.hierarchy.channels import find_channels
 from qspec_compiler.reference.hierarchy.workload import BATH_SECONDS, MOST_BYTES, most_ados

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.baths.densities import Bath, Lorentzian, Reals
+from qspec_compiler.physics.baths import Bath, Lorentzian, Reals
 
 Complexes = NDArray[np.complex128]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_compiler.model import Experiment, Model
+from qspec_compiler.physics.model import Experiment, Model
 from qspec_compiler.reference.hierarchy.indices import Quanta, Terms
 from qspec_compiler.reference.sectors import (
     Sector,

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_backends.engines.blocks.basis import Sector
-from qspec_backends.engines.blocks.channels import Space
-from qspec_backends.engines.blocks.kraus import NEGLIGIBLE
-from qspec_backends.engines.blocks.simulator import BlockSimulator
-from qspec_backends.engines.blocks.site_channels import Entries
 from qspec_backends.engines.chains import Chain, Mix
+from qspec_backends.engines.density.basis import Sector
+from qspec_backends.engines.density.channels import Space
+from qspec_backends.engines.density.kraus import NEGLIGIBLE
+from qspec_backends.engines.density.simulator import BlockSimulator
+from qspec_backends.engines.density.site_channels import Entries
 from qspec_backends.engines.trajectories.operators import Sides
 from qspec_ir.arrays import Complexes
 from qspec_ir.program import Repeat
@@ -146,17 +146,21 @@ class Tree:
     ) -> dict[Sector, Complexes]:
         """The measurement moved back to the end of the last delay, as (bit, pair) a sector."""
         simulator = self._simulator
-        later = {sector: simulator.measured(sector) + 0j for sector in spaces[-1].sectors}
+        later: dict[Sector, Complexes] = {
+            sector: simulator.measured(sector).astype(np.complex128)
+            for sector in spaces[-1].sectors
+        }
         bits = len(next(iter(later.values())))
         for position in range(len(chain.links) - 1, end - 1, -1):
-            mix, earlier = chain.links[position], {}
+            mix = chain.links[position]
+            earlier: dict[Sector, Complexes] = {}
             assert isinstance(mix, Mix)
             for source in spaces[position].sectors:
                 earlier[source] = np.zeros((bits, self._basis.pairs(source)), dtype=np.complex128)
                 for target, entries in simulator.channels.mixed(mix, source).items():
                     if target in later:
                         parts = later[target][:, entries.rows] * entries.values
-                        np.add.at(earlier[source], (slice(None), entries.columns), parts)
+                        np.add.at(earlier[source].T, entries.columns, parts.T)
             later = earlier
         return later
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from qspec_backends.engines.blocks.channels import Channels
-from qspec_backends.engines.blocks.kraus import NEGLIGIBLE, localised, read_kraus
+from qspec_backends.engines.density.channels import Channels
+from qspec_backends.engines.density.kraus import NEGLIGIBLE, localised, read_kraus
 from qspec_backends.engines.trajectories.tape import DRAWN, FIXED, SAMPLED
 from qspec_backends.engines.trajectories.waves import Waves, unitary_waves
 from qspec_backends.errors import BackendError
@@ -115,10 +116,9 @@ def _equals(matrices: Complexes, scalars: np.ndarray) -> bool:
 
 def _waves(ops: Sequence[Op], qubits: int, angles: Sequence[str]) -> Waves:
     def numbered(value: object) -> object:
-        is_drawn = isinstance(value, Drawn)
-        return (
-            Drawn(str(angles.index(value.name)), value.scale, value.offset) if is_drawn else value
-        )
+        if isinstance(value, Drawn):
+            return replace(value, name=str(angles.index(value.name)))
+        return value
 
     renamed = tuple(op._replace(args=tuple(map(numbered, op.args))) for op in ops)
     return unitary_waves(renamed, qubits, len(angles))
@@ -131,7 +131,7 @@ def _kraus_matrices(ops: tuple[Op, ...], qubits: int) -> Complexes:
     matrices = np.zeros((len(outcomes), len(inputs), len(inputs)), dtype=np.complex128)
     matrices[which, image, source] = amplitude
     # Without its global phase, a unitary leaves most rows alone.
-    return matrices * np.exp(-1j * np.angle(matrices[:, :1, :1]))
+    return np.asarray(matrices * np.exp(-1j * np.angle(matrices[:, :1, :1])))
 
 
 def _pattern(state: int, bits: Sequence[int]) -> int:

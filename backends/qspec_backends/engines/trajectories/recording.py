@@ -13,7 +13,7 @@ from qspec_backends.engines.trajectories import tape
 from qspec_backends.engines.trajectories.branches import Branch, Link
 from qspec_backends.engines.trajectories.operators import Operator, Operators, Part, Sides
 from qspec_backends.errors import TooLargeError
-from qspec_ir.noise.timeline import Timeline
+from qspec_ir.draws.timeline import Timeline
 
 _MOST_INSTRUCTIONS = 20_000_000
 
@@ -49,7 +49,7 @@ class Recording:
         tables["offsets"] = [self._offsets(mode) for mode in self._offset_ranges]
         starts = self._add_waves(tables)
         widths = {"instructions": 5, "operators": 5, "parts": 7, "links": 3, "uses": 4, "terms": 3}
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for name, rows in tables.items():
             if name in ("matrices", "effects", "link_factors", "term_factors"):
                 arrays[name] = _joined(rows, np.complex64).view(np.float32)

@@ -53,10 +53,10 @@ def _gate_waves(op: Op, angles: int) -> Waves:
     record = OPERATIONS[op.name]
     if not any(isinstance(value, Drawn) for value in op.args):
         return {(0.0,) * angles: gate_matrix(op.name, op.args)}
-    if record.arguments != 1:
+    if not isinstance(angle := op.args[0], Drawn) or record.arguments != 1:
         raise BackendError(f"trajectories take drawn angles in plain rotations, not in {op.name}")
-    (angle,), pauli = op.args, pauli_matrix(record.axes)
-    fixed, waves = gate_matrix(op.name, [angle.offset]), {}
+    pauli, fixed = pauli_matrix(record.axes), gate_matrix(op.name, [angle.offset])
+    waves: Waves = {}
     for sign in (1, -1):
         wave = tuple(-sign * angle.scale / 2 * (str(k) == angle.name) for k in range(angles))
         waves[wave] = waves.get(wave, 0) + fixed @ (np.eye(len(pauli)) + sign * pauli) / 2
@@ -66,6 +66,6 @@ def _gate_waves(op: Op, angles: int) -> Waves:
 def _embedded(gate: Complexes, targets: tuple[int, ...], qubits: int) -> Complexes:
     """The gate on all wires. Its own first target is its most significant bit."""
     states = np.arange(2**qubits)
-    own = sum((states >> wire & 1) << k for k, wire in enumerate(reversed(targets)))
+    own = np.sum([(states >> wire & 1) << k for k, wire in enumerate(reversed(targets))], axis=0)
     others = states & ~sum(1 << wire for wire in targets)
     return np.where(np.equal.outer(others, others), gate[np.ix_(own, own)], 0)

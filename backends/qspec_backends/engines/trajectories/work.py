@@ -11,9 +11,9 @@ from operator import add
 
 import numpy as np
 
-from qspec_backends.engines.blocks.simulator import BlockSimulator
 from qspec_backends.engines.chains import circuit_chains, summed_chains
 from qspec_backends.engines.cores import for_each, single_threaded_blas
+from qspec_backends.engines.density.simulator import BlockSimulator
 from qspec_backends.engines.protocol import Advance, Numbers, Sampling, Task, Trajectories
 from qspec_backends.engines.shot_plan import ShotPlan
 from qspec_backends.engines.trajectories.branches import Tree
@@ -22,9 +22,9 @@ from qspec_backends.engines.trajectories.recording import Recording
 from qspec_backends.engines.trajectories.tape import LANES, Floats, Tape
 from qspec_backends.estimates import GROUPS, Estimates, Moments, mean_of
 from qspec_ir.coefficients import Drawn
-from qspec_ir.noise.process import Noise
-from qspec_ir.noise.sampler import Sampler
-from qspec_ir.noise.timeline import Timeline
+from qspec_ir.draws.sampler import Sampler
+from qspec_ir.draws.timeline import Timeline
+from qspec_ir.noise import Noise
 from qspec_ir.program import Program
 
 # One core's speed, for choices that must come out the same on every machine.
@@ -104,7 +104,7 @@ class TrajectoryWork:
 
     def run(self, task: Task, advance: Advance) -> Numbers:
         moments = self.moments(*task)
-        return np.concatenate([moments.mean, moments.scatter]).ravel()
+        return np.concatenate([moments.mean, moments.scatter], dtype=np.complex128).ravel()
 
     def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates:
         parts = []

@@ -1,0 +1,65 @@
+"""The router's estimate of what the tasks ahead will cost from a placement."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from qspec_backends.devices.routing.chip import Chip
+from qspec_backends.devices.routing.meetings import Task
+from qspec_backends.devices.routing.placement import FREE, Layout, Placement
+
+_LOOKAHEAD = 48
+
+
+class Style(NamedTuple):
+    """The beam's width, and how the search weighs what is still to come.
+
+    A step of distance in a coming task counts as `weight` CX, times `decay` for each task that
+    it waits for. The pull of the final layout is `pull` times that.
+    """
+
+    width: int = 1
+    weight: float = 2.0
+    decay: float = 0.6
+    pull: float = 0.5
+
+
+class Outlook:
+    """The weighted distances that count: between wires, to a free qubit, and to the goal."""
+
+    def __init__(
+        self, chip: Chip, tasks: Sequence[Task], ahead: int, goal: Layout, style: Style
+    ) -> None:
+        self._chip, self._ahead = chip, ahead
+        self._pairs: list[tuple[int, int, int, float]] = []
+        self._collisions: list[tuple[int, int, float]] = []
+        weights: defaultdict[int, float] = defaultdict(lambda: style.weight)
+        for offset, task in enumerate(tasks[ahead : ahead + _LOOKAHEAD]):
+            a, b = task.wires[0], task.wires[-1]
+            weight = min(weights[a], weights[b])
+            weights[a] = weights[b] = weight * style.decay
+            if task.born:
+                # One free qubit serves many wires on its way, so these distances overlap.
+                self._collisions.append((1 << offset, b if a in task.born else a, weight / 4))
+            elif a != b:
+                self._pairs.append((1 << offset, a, b, weight))
+        pull = style.pull * style.decay ** max((len(tasks) - ahead) / _LOOKAHEAD - 1, 0)
+        self._pulls = [(w, chip.distance[place], pull * weights[w]) for w, place in goal.items()]
+
+    def total_cost(self, state: Placement) -> float:
+        distance, nearest = self._chip.distance, self._chip.nearest
+        place, done, total = state.place, state.done >> self._ahead, float(state.cost)
+        for bit, a, b, weight in self._pairs:
+            if not done & bit and a in place and b in place:
+                total += weight * (distance[place[a]][place[b]] - 1)
+        for bit, a, weight in self._collisions:
+            if not done & bit and a in place:
+                for other in nearest[place[a]]:
+                    if state.wire[other] == FREE:
+                        total += weight * (distance[place[a]][other] - 1)
+                        break
+        for a, to_goal, weight in self._pulls:
+            total += weight * to_goal[place[a]]
+        return total

@@ -1,0 +1,163 @@
+"""Puts a program on a coupling map, block by block, so that its steps still repeat.
+
+Every stage starts and ends in one home layout. Inside a delay, the steps of a cycle pass through
+layouts of their own, and the delay's last block leads home from wherever it stops.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+from qspec_backends.devices.groups import SWAP, Group, moved
+from qspec_backends.devices.native import to_native
+from qspec_backends.devices.profile import Device
+from qspec_backends.devices.routing.chip import Chip
+from qspec_backends.devices.routing.layout import best_cycle, best_route, with_idle_wires_near
+from qspec_backends.devices.routing.meetings import Tasks, most_ancillas, tasks_of
+from qspec_backends.devices.routing.placement import Layout, Move
+from qspec_backends.errors import BackendError
+from qspec_ir.program import (
+    SCRATCH_ROLES,
+    Block,
+    Choice,
+    Op,
+    Pathways,
+    Program,
+    Repeat,
+    Stage,
+    Wire,
+)
+
+_Key = tuple[Tasks, frozenset[tuple[int, int]], frozenset[tuple[int, int]]]
+
+
+def route(program: Program, device: Device) -> Program:
+    """The program in native gates, with wire k on the device's qubit k."""
+    return _Routing(program, device).routed()
+
+
+class _Routing:
+    def __init__(self, program: Program, device: Device) -> None:
+        self._program, self._device = program, device
+        self._tasks = cache(partial(tasks_of, program))
+        self._wires = [w for w, wire in enumerate(program.wires) if wire.role not in SCRATCH_ROLES]
+        self._chip = self._large_enough_chip()
+        self._moves: dict[_Key, list[Move]] = {}
+        self._names: dict[tuple[str | None, _Key], str] = {}
+        self._blocks: dict[str, Block] = {}
+        self._stops = self._lay_out()
+        has_first = any(repeat.first for repeat in program.repeats)
+        # A first step stands in for the cycle's last, so it should start where that one does.
+        self._home = self._stops[-1 if has_first else 0]
+
+    def routed(self) -> Program:
+        program, home = self._program, self._home
+        pathways = tuple(replace(p, stages=self._stages(p)) for p in program.pathways)
+        delays = tuple(
+            replace(d, remainders=tuple(r and self._block(r, home, home) for r in d.remainders))
+            for d in program.delays
+        )
+        measured = tuple(self._chip.qubits[home[wire]] for wire in program.measurement.wires)
+        used = {wire for block in self._blocks.values() for op in block.ops for wire in op.targets}
+        return replace(
+            program,
+            wires=tuple(Wire(f"q{k}", "physical") for k in range(max({*used, *measured}) + 1)),
+            blocks=self._blocks,
+            delays=delays,
+            pathways=pathways,
+            measurement=replace(program.measurement, wires=measured),
+        )
+
+    def _large_enough_chip(self) -> Chip:
+        ancillas = max((most_ancillas(self._tasks(n)[1]) for n in self._program.blocks), default=0)
+        needed = len(self._wires) + ancillas
+        chip = Chip(self._device.coupling or (), 3 * needed + 2)
+        if chip.size < needed:
+            raise BackendError(
+                f"{self._device.name}: the circuits need {needed} connected qubits, and the device"
+                f" has {chip.size}. Use fewer sites, modes or levels, or a larger device"
+            )
+        return chip
+
+    def _lay_out(self) -> list[Layout]:
+        """The layout before each step of the largest cycle."""
+        cycles = ([self._tasks(name)[1] for name in _cycle(r)] for r in self._program.repeats)
+        steps = max(cycles, key=lambda cycle: sum(map(len, cycle)), default=[()])
+        found = best_cycle(self._chip, steps, self._wires)
+        busy = {wire for step in steps for task in step for wire in task.wires}
+        ends = with_idle_wires_near(found, self._chip, [w for w in self._wires if w not in busy])
+        starts = [ends[-1], *ends[:-1]]
+        for tasks, start, end, moves in zip(steps, starts, ends, found.moves, strict=True):
+            self._moves[_key(tasks, start, end)] = moves
+        return starts
+
+    def _stages(self, family: Pathways) -> tuple[Stage, ...]:
+        """Backwards, since a wire that nothing needs any more need not go home."""
+        stages: list[Stage] = []
+        needed = set(self._program.measurement.wires)
+        for stage in reversed(family.stages):
+            tasks = [task for name in stage.blocks for task in self._tasks(name)[1]]
+            if isinstance(stage, Repeat):
+                stages.append(self._repeat(stage))
+            else:
+                goal = {wire: place for wire, place in self._home.items() if wire in needed}
+                names = [self._block(name, self._home, goal) for name in stage.blocks]
+                options = zip(stage.options, names, strict=True)
+                stages.append(Choice(tuple(o._replace(block=name) for o, name in options)))
+            needed.update(wire for task in tasks for wire in task.wires)
+            if isinstance(stage, Repeat) or any(len(task.wires) > 1 for task in tasks):
+                needed.update(self._wires)
+        return tuple(reversed(stages))
+
+    def _repeat(self, repeat: Repeat) -> Repeat:
+        steps, home = _cycle(repeat), self._home
+        stops = [self._stops[k % len(self._stops)] for k in range(len(steps))]
+        if not repeat.first:
+            stops[0] = home
+        cycle = tuple(map(self._block, steps, stops, [*stops[1:], stops[0]]))
+        first = repeat.first and self._block(repeat.first, home, stops[0])
+        closing: Sequence[str | None] = repeat.last or [None]
+        last = tuple(self._block(closing[k % len(closing)], s, home) for k, s in enumerate(stops))
+        if not any(self._blocks[name].ops for name in last):
+            last = ()
+        if len(set(cycle)) == 1 and len(set(last)) <= 1:
+            cycle, last = cycle[:1], last[:1]
+        return Repeat(repeat.delay, cycle, first, last)
+
+    def _block(self, name: str | None, start: Layout, goal: Layout) -> str:
+        """The name of the routed block. Without a `name`, it only changes the layout."""
+        groups, tasks = self._tasks(name) if name else ([], ())
+        key = _key(tasks, start, goal)
+        if key not in self._moves:
+            (self._moves[key],) = best_route(self._chip, tasks, start, goal).moves
+        if (name, key) not in self._names:
+            qubits = self._chip.qubits
+            clean = set(qubits) - {qubits[place] for place in start.values()}
+            ops = [op for move in self._moves[key] for op in self._gates(move, groups)]
+            stem = new = name or "go_home"
+            copies = 1
+            while new in self._blocks:
+                copies += 1
+                new = f"{stem[:90]}_{copies}"
+            self._blocks[new] = Block(tuple(to_native(ops, clean, self._device, "reset")))
+            self._names[name, key] = new
+        return self._names[name, key]
+
+    def _gates(self, move: Move, groups: Sequence[Group]) -> list[Op]:
+        qubits = tuple(self._chip.qubits[place] for place in move.places)
+        if move.task is None:
+            return [Op(SWAP, qubits)]
+        group = groups[move.task]
+        resets = [Op("reset", (wire,)) for wire in group.released]
+        return moved([*group.ops, *resets], dict(zip(group.wires, qubits, strict=True)))
+
+
+def _cycle(repeat: Repeat) -> tuple[str, ...]:
+    """At least two steps, so that the second can undo the swaps of the first."""
+    return repeat.cycle * 2 if len(repeat.cycle) == 1 else repeat.cycle
+
+
+def _key(tasks: Tasks, start: Layout, goal: Layout) -> _Key:
+    return tasks, frozenset(start.items()), frozenset(goal.items())

@@ -1,0 +1,76 @@
+"""The basis states of all wires but the modes, in classes that the steps do not mix."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qspec_backends.engines.density.kraus import Bits, bit_strings
+from qspec_ir.program import SCRATCH_ROLES, Program
+
+
+class StateClass(NamedTuple):
+    """`tags` holds the bits that are not sites: the control, a trap, an orientation."""
+
+    excitons: int
+    tags: int
+
+
+# A block of ρ: the class of its kets, and that of its bras.
+Sector = tuple[StateClass, StateClass]
+
+
+class Basis:
+    """In a state, bit k is the value of `wires[k]`. The sites come first."""
+
+    def __init__(self, program: Program) -> None:
+        sites = program.wires_of("site")
+        outside = program.wires_of("site", "mode", *SCRATCH_ROLES)
+        self.sites = len(sites)
+        self.wires = (*sites, *(w for w in range(len(program.wires)) if w not in outside))
+        self.bit = {wire: bit for bit, wire in enumerate(self.wires)}
+        self._states: dict[StateClass, Bits] = {}
+
+    def count(self, group: StateClass) -> int:
+        return math.comb(self.sites, group.excitons)
+
+    def pairs(self, sector: Sector) -> int:
+        return self.count(sector[0]) * self.count(sector[1])
+
+    def states(self, group: StateClass) -> Bits:
+        """In ascending order."""
+        if group not in self._states:
+            excited = itertools.combinations([1 << k for k in range(self.sites)], group.excitons)
+            states = sorted(sum(bits, group.tags << self.sites) for bits in excited)
+            self._states[group] = bit_strings(states, len(self.wires))
+        return self._states[group]
+
+    def labels(self, states: Bits) -> Bits:
+        """A number for each state's class, which `labelled` reads."""
+        excitons = np.bitwise_count(states & (1 << self.sites) - 1).astype(int)
+        labels: Bits = (states >> self.sites).astype(int) * (self.sites + 1) + excitons
+        return labels
+
+    def labelled(self, label: int) -> StateClass:
+        tags, excitons = divmod(label, self.sites + 1)
+        return StateClass(excitons, tags)
+
+    def tag(self, group: StateClass, wire: int) -> int:
+        return group.tags >> (self.bit[wire] - self.sites) & 1
+
+    def patterns(self, states: Bits, wires: Sequence[int]) -> Bits:
+        """The values of these wires, the first as the lowest bit."""
+        patterns = np.zeros_like(states)
+        for k, wire in enumerate(wires):
+            patterns |= (states >> self.bit[wire] & 1) << k
+        return patterns.astype(bit_strings([], len(wires)).dtype)
+
+    def with_patterns(self, states: Bits, wires: Sequence[int], patterns: Bits) -> Bits:
+        patterns = patterns.astype(states.dtype)
+        for k, wire in enumerate(wires):
+            states = states & ~(1 << self.bit[wire]) | (patterns >> k & 1) << self.bit[wire]
+        return states

@@ -1,0 +1,136 @@
+"""Finds the part of ρ that the start can reach and that can reach the measurement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import groupby
+
+import numpy as np
+
+from qspec_backends.engines.chains import Link, Mix
+from qspec_backends.engines.density.basis import Sector, StateClass
+from qspec_backends.engines.density.channels import Channels, Space
+from qspec_backends.hadamard_test import keeps_branches_apart, reads_coherence
+from qspec_ir.program import Program, Repeat
+
+VACUUM: Sector = (StateClass(0, 0), StateClass(0, 0))
+
+# A choice, or the repeats between two choices, which share one space.
+_Leg = Mix | tuple[Repeat, ...]
+
+
+class Liveness:
+    def __init__(self, program: Program, channels: Channels) -> None:
+        self._program, self._channels = program, channels
+        self._controls = program.wires_of("control")
+        self._closures: dict[tuple[_Leg, Sector], set[Sector]] = {}
+        self._keeps_apart, self._reads = cache(self._find_apart), cache(self._find_reading)
+        self._warmed: dict[StateClass, list[bool]] = {}
+
+    def spaces(
+        self, links: tuple[Link, ...], is_measured: Callable[[Sector], bool]
+    ) -> list[Space] | None:
+        """Before each link and after the last. A repeat keeps its space."""
+        legs = list(_legs(links))
+        coherent = self._coherent_legs(legs)
+        reached = [{VACUUM}]
+        for k, leg in enumerate(legs):
+            found = {target for sector in reached[-1] for target in self.targets(leg, sector)}
+            # What repeats reach is also the space in which they run.
+            is_narrowed = k + isinstance(leg, Mix) in coherent
+            reached.append(set(filter(self._is_coherent, found)) if is_narrowed else found)
+        live = [set(filter(is_measured, reached[-1]))]
+        for k, leg in reversed(list(enumerate(legs))):
+            sources = reached[k if isinstance(leg, Mix) else k + 1]
+            live.insert(0, {s for s in sources if not live[0].isdisjoint(self.targets(leg, s))})
+        if VACUUM not in live[0]:
+            return None
+        spaces: list[Space] = []
+        levels = ((1, 1),) * len(self._channels.modes)
+        for k, sectors in enumerate(live):
+            if k and not isinstance(before := legs[k - 1], Mix):
+                spaces += [spaces[-1]] * len(before)
+                continue
+            space = Space(tuple(sorted(sectors)), levels)
+            if k < len(legs) and not isinstance(legs[k], Mix):
+                space = self._with_warm_modes(space)
+            spaces.append(space)
+            levels = space.levels
+        return spaces
+
+    def _coherent_legs(self, legs: list[_Leg]) -> range:
+        """The legs before which only the coherence between the control's branches matters.
+
+        A Hadamard test reads nothing else, and nothing else becomes that while they stay apart.
+        """
+        if len(self._controls) != 1 or not self._reads(legs[-1]):
+            return range(0)
+        first = len(legs) - 1
+        while first and self._keeps_apart(legs[first - 1]):
+            first -= 1
+        return range(first, len(legs))
+
+    def _is_coherent(self, sector: Sector) -> bool:
+        ket, bra = (self._channels.basis.tag(side, self._controls[0]) for side in sector)
+        return ket != bra
+
+    def _find_reading(self, leg: _Leg) -> bool:
+        program, control = self._program, self._controls[0]
+        return isinstance(leg, Mix) and all(
+            reads_coherence(program, block, control) for block in leg.blocks
+        )
+
+    def _find_apart(self, leg: _Leg) -> bool:
+        program, control = self._program, self._controls[0]
+        ops = program.ops(dict.fromkeys(program.leaves(self._blocks(leg))))
+        return all(keeps_branches_apart(op, control) for op in ops if control in op.targets)
+
+    def _blocks(self, leg: _Leg) -> list[str]:
+        if isinstance(leg, Mix):
+            return list(leg.blocks)
+        delay = self._program.delay
+        return [name for r in leg for name in (*r.blocks, *delay(r.delay).remainders) if name]
+
+    def targets(self, leg: _Leg, sector: Sector) -> Iterable[Sector]:
+        if isinstance(leg, Mix):
+            return self._channels.mixed(leg, sector).keys()
+        if (leg, sector) not in self._closures:
+            leaving = self._channels.leaving(self._blocks(leg))
+            closure, pending = {sector}, [sector]
+            while pending:
+                source = pending.pop()
+                new = {target for channel in leaving for target in channel.transfer(source)}
+                pending += new - closure
+                closure |= new
+            self._closures[leg, sector] = closure
+        return self._closures[leg, sector]
+
+    def _with_warm_modes(self, space: Space) -> Space:
+        """A mode stays in its vacuum on a side whose sites have never been excited."""
+        ket, bra = (
+            np.any([self._warms(sector[side]) for sector in space.sectors], axis=0)
+            for side in (0, 1)
+        )
+        modes = zip(self._channels.modes, space.levels, ket, bra, strict=True)
+        levels = tuple(
+            (len(mode.levels) if on_ket else old[0], len(mode.levels) if on_bra else old[1])
+            for mode, old, on_ket, on_bra in modes
+        )
+        return space._replace(levels=levels)
+
+    def _warms(self, group: StateClass) -> list[bool]:
+        if group not in self._warmed:
+            basis = self._channels.basis
+            self._warmed[group] = [
+                not mode.stays_empty(np.unique(basis.patterns(basis.states(group), mode.controls)))
+                for mode in self._channels.modes
+            ]
+        return self._warmed[group]
+
+
+def _legs(links: Iterable[Link]) -> Iterator[_Leg]:
+    for _, alike in groupby(links, key=type):
+        run = list(alike)
+        repeats = tuple(link for link in run if isinstance(link, Repeat))
+        yield from [repeats] if repeats else (link for link in run if isinstance(link, Mix))

@@ -1,0 +1,1 @@
+"""The draws of a program's noise: their angles, and the circuits with those angles bound."""

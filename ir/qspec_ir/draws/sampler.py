@@ -1,0 +1,190 @@
+"""Draws a program's angles. A draw depends on the seed and its own number, and on nothing else."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_ir.arrays import Indices, Reals
+from qspec_ir.draws.quadrature import sinusoids
+from qspec_ir.draws.timeline import TICKS_A_STEP, Timeline
+from qspec_ir.errors import IRError
+from qspec_ir.noise import Phase, Source, angle_names
+
+# Single precision for noise that changes in time, of which there is much; double for static noise.
+Angles = NDArray[np.floating[Any]]
+
+# This many draws share a random generator.
+BLOCK = 16
+# Arrays of this many numbers stay in a core's cache.
+_PIECE = 2**15
+_MOST_WAVE_VALUES = 2**29
+
+
+class _Group(NamedTuple):
+    """Windows that look at the same times. `times` has a row of sample indices for each tick.
+
+    A `Phase` has one site and two samples. A `Pair` has two sites, and its pivot comes last.
+    `columns` is the first column of each window's angles.
+    """
+
+    windows: list[Any]
+    columns: Indices
+    times: Indices
+
+
+class Sampler:
+    """Makes the table of angles, a few draws at a time."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._noise = timeline, timeline.noise
+        self._type = np.float32 if self._noise.sources else np.float64
+        self._sites = 1 + max(self._noise.sites() | self._noise.watched_sites(), default=0)
+        self._groups, self._times = self._grouped()
+
+    def angles(self, first: int, count: int) -> Angles:
+        """The draws from `first` on, as (column of the timeline, draw)."""
+        start = first - first % BLOCK
+        phases = self._phases(start, math.ceil((first + count - start) / BLOCK))
+        phases = phases[:, :, first - start :][:, :, :count]
+        table = np.empty((self._timeline.width, count), dtype=self._type)
+        for group in self._groups:
+            rows = max(_PIECE // count, 1)
+            windows, ticks = np.divmod(
+                np.arange(len(group.windows) * len(group.times)), len(group.times)
+            )
+            fields = np.array(group.windows)
+            for at in range(0, len(windows), rows):
+                window, tick = windows[at : at + rows], ticks[at : at + rows]
+                angles = _phase if isinstance(group.windows[0], Phase) else _pair
+                for part, values in enumerate(angles(fields[window], group.times[tick], phases)):
+                    table[group.columns[window] + part * len(group.times) + tick] = values
+        return table
+
+    def _grouped(self) -> tuple[list[_Group], Reals]:
+        """The windows in groups, and all times at which the integral of ξ is needed."""
+        timeline, dt = self._timeline, self._timeline.program.dt
+        members: defaultdict[tuple[tuple[float, ...], int], list[str]] = defaultdict(list)
+        for name, ticks in timeline.window_ticks.items():
+            window = self._noise.windows[name]
+            offsets = [window.start, window.stop]
+            if not isinstance(window, Phase):
+                parts = math.ceil((window.stop - window.start) / dt * self._noise.substeps - 1e-6)
+                offsets = [*np.linspace(window.start, window.stop, parts + 1), window.pivot]
+            members[tuple(offsets), id(ticks)].append(name)
+        groups, times = [], [np.zeros(0)]
+        for (fixed, _), names in members.items():
+            clocks = np.array(list(timeline.window_ticks[names[0]])) / TICKS_A_STEP
+            times.append(np.add.outer(clocks, np.array(fixed) / dt).round(12))
+            windows = [self._noise.windows[name] for name in names]
+            angles = (angle_names(n, w)[0] for n, w in zip(names, windows, strict=True))
+            tick = next(iter(timeline.window_ticks[names[0]]))
+            groups.append((windows, np.array([timeline.column(a, tick) for a in angles])))
+        distinct = np.unique(np.concatenate([part.ravel() for part in times]))
+        indices = (np.searchsorted(distinct, part) for part in times[1:])
+        return [_Group(*g, i) for g, i in zip(groups, indices, strict=True)], distinct * dt
+
+    def _phases(self, start: int, blocks: int) -> Angles:
+        """∫₀ᵗ ξ as (site, time, draw), for whole blocks of draws."""
+        noise, count = self._noise, blocks * BLOCK
+        phases = np.zeros((self._sites, len(self._times), count), dtype=self._type)
+        phases += self._drift[:, :, None]
+        if noise.offsets:
+            offsets = self._offsets[start : start + count, : self._sites].T
+            phases[: len(offsets), :, : offsets.shape[1]] += offsets[:, None] * self._times[:, None]
+        generators = [
+            np.random.default_rng(np.random.SeedSequence(noise.seed, spawn_key=(block,)))
+            for block in range(start // BLOCK, start // BLOCK + blocks)
+            if noise.sources
+        ]
+        for source, waves in zip(noise.sources, self._waves, strict=True):
+            shape = (len(source.copies), BLOCK, waves.shape[1])
+            normals = np.hstack([_normals(generator, shape) for generator in generators])
+            for copy, amplitudes in zip(source.copies, normals, strict=True):
+                integral = waves @ amplitudes.T
+                for site, weight in copy:
+                    phases[site] += integral if weight == 1 else weight * integral
+        return phases
+
+    @cached_property
+    def _drift(self) -> Angles:
+        drift = np.zeros((self._sites, len(self._times)))
+        for site, size, rate in self._noise.drifts:
+            drift[site] -= (size * np.expm1(-rate * self._times)).real
+        return drift.astype(self._type)
+
+    @cached_property
+    def _offsets(self) -> Reals:
+        assert self._noise.offsets
+        widths, seed = self._noise.offsets
+        return np.random.default_rng(seed).normal(size=(self._noise.draws, len(widths))) * widths
+
+    @cached_property
+    def _waves(self) -> list[Angles]:
+        return [self._integrated_waves(source) for source in self._noise.sources]
+
+    def _integrated_waves(self, source: Source) -> Angles:
+        """∫₀ᵗ of each cosine and sine, scaled by its standard deviation, as (time, wave)."""
+        frequencies, variances = sinusoids(source, self._noise.span)
+        if len(self._times) * len(frequencies) > _MOST_WAVE_VALUES:
+            raise IRError(
+                "the delays are too long to draw this noise for; shorten them, or set "
+                "compile.classical_noise = false"
+            )
+        half = np.outer(self._times, frequencies / 2)
+        sizes = self._times[:, None] * np.sinc(half / math.pi) * np.sqrt(variances)
+        return np.hstack([sizes * np.cos(half), sizes * np.sin(half)], dtype=np.float32)
+
+
+def _normals(generator: np.random.Generator, shape: tuple[int, int, int]) -> Angles:
+    """Standard normal numbers by Box and Muller, which vectorises where NumPy's own does not."""
+    bits = generator.bit_generator.random_raw(math.prod(shape) // 2).view(np.uint32)
+    first, second = np.multiply(bits.reshape(2, shape[0], -1), 2.0**-32, dtype=np.float32)
+    radius, angle = np.sqrt(-2 * np.log(first + 2.0**-33)), math.tau * second
+    return np.hstack([radius * np.cos(angle), radius * np.sin(angle)]).reshape(shape)
+
+
+def _phase(windows: Reals, times: Indices, phases: Angles) -> list[Angles]:
+    sites = windows[:, 0].astype(int)
+    return [phases[sites, times[:, 1]] - phases[sites, times[:, 0]]]
+
+
+def _pair(windows: Reals, times: Indices, phases: Angles) -> list[Angles]:
+    """The angles of `Pair`, from the product of its exact rotation in each substep."""
+    first, second = windows[:, :2].T.astype(int)
+    coupling, gap, start, pivot, stop = windows[:, 2:].T[:, :, None].astype(phases.dtype)
+    parts = times.shape[1] - 2
+    length = (stop - start) / parts
+    hop = coupling * length
+
+    def apart(sample: int) -> Angles:
+        return phases[first, times[:, sample]] - phases[second, times[:, sample]]
+
+    # The propagator is q0 − i (qx X + qy Y + qz Z).
+    earlier = initial = apart(0)
+    for part in range(parts):
+        later = apart(part + 1)
+        half = (later - earlier + gap * length) / 2
+        rabi = np.sqrt(half * half + (hop * hop + 1e-30))
+        sinc = np.sin(rabi) / rabi
+        c, x, z, earlier = np.cos(rabi), hop * sinc, half * sinc, later
+        if not part:
+            q0, qx, qy, qz = c, x, np.zeros_like(c), z
+            continue
+        q0, qx, qy, qz = (
+            c * q0 - x * qx - z * qz,
+            c * qx + x * q0 - z * qy,
+            c * qy + z * qx - x * qz,
+            c * qz + z * q0 + x * qy,
+        )
+    middle = apart(-1)
+    free_before = middle - initial + gap * (pivot - start)
+    free_after = later - middle + gap * (stop - pivot)
+    staying, moving = np.arctan2(qz, q0), np.arctan2(qy, qx)
+    turn = np.arctan2(np.sqrt(qx * qx + qy * qy), np.sqrt(q0 * q0 + qz * qz))
+    return [(staying - moving - free_before) / 2, turn, (staying + moving - free_after) / 2]

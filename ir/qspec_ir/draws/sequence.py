@@ -1,0 +1,35 @@
+"""A program's draws, made when they are asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qspec_ir.draws.binding import Binding
+from qspec_ir.draws.sampler import BLOCK, Angles, Sampler
+from qspec_ir.draws.timeline import Timeline
+from qspec_ir.program import Program
+
+
+class Draws:
+    """The draws of a program with noise: `draws[k]` has the angles of draw k bound."""
+
+    def __init__(self, program: Program) -> None:
+        self.timeline = Timeline(program)
+        self._sampler = Sampler(self.timeline)
+        self._latest: tuple[int, Angles] | None = None
+
+    def __len__(self) -> int:
+        return self.timeline.noise.draws
+
+    def __iter__(self) -> Iterator[Binding]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, draw: int) -> Binding:
+        block, place = divmod(draw, BLOCK)
+        if self._latest is None or self._latest[0] != block:
+            self._latest = block, self.angles(block * BLOCK, BLOCK)
+        return Binding(self.timeline, self._latest[1][:, place].tolist())
+
+    def angles(self, first: int, count: int) -> Angles:
+        """Up to `count` draws from `first` on, as (column of the timeline, draw)."""
+        return self._sampler.angles(first, min(count, len(self) - first))

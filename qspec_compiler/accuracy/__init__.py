@@ -1,1 +1,0 @@
-"""How far the circuits are from the master equation, and the time step that this allows."""

@@ -1,1 +1,0 @@
-"""From spectral densities to pseudomodes, and what their truncation costs."""

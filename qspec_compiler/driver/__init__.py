@@ -1,0 +1,1 @@
+"""What the API calls: building, running, validating and exporting one problem."""

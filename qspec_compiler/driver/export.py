@@ -1,0 +1,105 @@
+"""Hands circuits to others, and takes their counts back."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, cast
+
+import numpy as np
+
+from qspec_backends.devices.lowering import lower_to_device
+from qspec_backends.devices.profile import Device
+from qspec_backends.errors import BackendError
+from qspec_backends.export.collect import Collected, collect
+from qspec_backends.export.manifest import MANIFEST
+from qspec_backends.export.selection import select
+from qspec_backends.export.writer import export
+from qspec_compiler.driver.build import Build
+from qspec_compiler.errors import QspecWarning, SpecError
+from qspec_compiler.lowering.lift import POPULATIONS
+from qspec_compiler.physics.model import Axis
+from qspec_compiler.problem import Problem
+from qspec_compiler.results.result import Result, build_result
+from qspec_compiler.spec.load import load_problem
+from qspec_ir.program import Program
+
+Points = Mapping[str, float | Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Handover:
+    """A part of an experiment, for a device. `at` has times in the spec's unit."""
+
+    build: Build
+    diagrams: Sequence[str]
+    at: Points
+    device: Device | None
+
+    def program(self) -> Program:
+        """With its noise, so that one routing serves all draws."""
+        scale = self.build.problem.presentation.units.time_scale
+        try:
+            points = {k: (scale * np.ravel(v).astype(float)).tolist() for k, v in self.at.items()}
+        except (TypeError, ValueError):
+            raise BackendError(f"`at` needs times for each delay, not {self.at!r}") from None
+        diagrams = [self.diagrams] if isinstance(self.diagrams, str) else self.diagrams
+        chosen = select(self.build.lowered(symbolic=True), diagrams, points)
+        return lower_to_device(chosen, self.device) if self.device else chosen
+
+    def export(
+        self,
+        folder: Path,
+        target: str,
+        unroll: bool,
+        bind: bool,
+        max_bytes: int,
+        advance: Callable[[float], None],
+    ) -> int:
+        device = self.device
+        exported = export(
+            self.program(),
+            folder,
+            target,
+            unroll=unroll or (device is not None and not device.takes_loops),
+            bind=bind,
+            vendor=device.vendor if device else None,
+            max_bytes=max_bytes,
+            context={"spec": self.build.problem.spec, "device": device.name if device else None},
+            progress=lambda done, files: advance(1 / files),
+        )
+        for note in exported.notes:
+            warnings.warn(note, QspecWarning, stacklevel=3)
+        return exported.files
+
+
+def collect_result(folder: Path, counts: Path | Mapping[str, Any], bit_order: str) -> Result:
+    found = collect(folder, counts, bit_order=cast(Literal["little", "big"], bit_order))
+    try:
+        problem = _exported_problem(found)
+    except SpecError as error:
+        raise SpecError(f"{folder / MANIFEST}: {error}; compile again to restore it") from None
+    for note in found.notes:
+        warnings.warn(note, QspecWarning, stacklevel=3)
+    return build_result(problem, found.estimates, dt=found.dt, engine="counts")
+
+
+def _exported_problem(found: Collected) -> Problem:
+    """The manifest's spec, narrowed to the diagrams and the points that were exported."""
+    if not isinstance(spec := found.context.get("spec"), dict):
+        raise SpecError("it holds no spec")
+    with warnings.catch_warnings():
+        # Compiling has given these already.
+        warnings.simplefilter("ignore", QspecWarning)
+        problem = load_problem(spec)
+    experiment, model = problem.experiment, problem.model
+    diagrams = tuple(d for d in experiment.diagrams if d.name in found.diagrams)
+    names = tuple(d.name for d in diagrams) if experiment.is_response else (POPULATIONS,)
+    bits = 1 if experiment.is_response else model.sites + model.has_trap
+    expected = names, [axis.name for axis in experiment.axes], bits
+    if (found.diagrams, list(found.axes), found.estimates.values.shape[-1]) != expected:
+        raise SpecError("its diagrams, delays or bits are not those of its spec")
+    axes = tuple(Axis(name, times) for name, times in found.axes.items())
+    return replace(problem, experiment=replace(experiment, diagrams=diagrams, axes=axes))

@@ -1,0 +1,130 @@
+"""Writes a model and an experiment as a program of dipole interactions and layers."""
+
+from __future__ import annotations
+
+from qspec_compiler.lowering.delays import divide
+from qspec_compiler.physics.excitations import EMISSION, has_trace
+from qspec_compiler.physics.model import Experiment, Model
+from qspec_compiler.physics.orientation import orientations
+from qspec_ir.coefficients import is_zero
+from qspec_ir.program import (
+    Block,
+    Choice,
+    Delay,
+    Measurement,
+    Op,
+    Option,
+    Pathways,
+    Program,
+    Repeat,
+    Stage,
+    Wire,
+)
+
+POPULATIONS = "populations"
+
+
+def lift(model: Model, experiment: Experiment, dt: float) -> Program:
+    """Wires come in the order sites, reaction centre, modes, control."""
+    wires = [Wire(f"s{site + 1}", "site") for site in range(model.sites)]
+    wires += [Wire("rc", "trap")] * model.has_trap
+    levels = [m.levels for m in model.modes] + [m.levels for m in model.centred_modes]
+    wires += [Wire(f"m{k + 1}", "mode", count) for k, count in enumerate(levels)]
+    blocks = {"step": _layers(model, dt)}
+    delays = _delays(model, experiment, dt, blocks)
+    if experiment.is_response:
+        control = len(wires)
+        wires.append(Wire("a", "control"))
+        diagrams = tuple(diagram.name for diagram in experiment.diagrams)
+        pathways = _hadamard_tests(model, experiment, control, blocks)
+        measurement = Measurement("sign", (control,))
+    else:
+        parts = tuple(x for c in map(complex, experiment.initial_state) for x in (c.real, c.imag))
+        blocks["prepare"] = Block((Op("excite", tuple(range(model.sites)), parts),))
+        stages = (Choice((Option("prepare"),)), Repeat(delays[0].name, ("step",)))
+        diagrams, pathways = (POPULATIONS,), (Pathways(POPULATIONS, (1,), stages),)
+        measurement = Measurement("occupation", tuple(range(model.sites + model.has_trap)))
+    program = Program(
+        dt, tuple(wires), blocks, delays, diagrams, pathways, measurement, model.noise
+    )
+    return program.without_unused_blocks()
+
+
+def _layers(model: Model, duration: float) -> Block:
+    """The master equation's terms, in the order of the paper's first-order step."""
+    modes = list(enumerate(model.modes, start=model.sites + model.has_trap))
+    noisy = model.noise.sites() if model.noise else ()
+    terms = [
+        *(("energy", (site,), energy) for site, energy in enumerate(model.energies)),
+        *(("fluctuate", (site,), 1.0) for site in sorted(noisy)),
+        *(("energy", (wire,), mode.frequency) for wire, mode in modes),
+        *(("hop", (first, second), strength) for first, second, strength in model.couplings),
+        *(("couple", (mode.site, wire), mode.coupling) for wire, mode in modes),
+        *(("damp", (wire,), 2 * mode.width) for wire, mode in modes),
+        *(("dephase", (site,), rate) for site, rate in enumerate(model.dephasing)),
+        *(("relax", (site,), rate) for site, rate in enumerate(model.relaxation)),
+        *(("trap", (site, model.sites), rate) for site, rate in enumerate(model.trapping)),
+    ]
+    ops = [Op(name, wires, (rate * duration,)) for name, wires, rate in terms if not is_zero(rate)]
+    for wire, mode in enumerate(model.centred_modes, model.sites + model.has_trap + len(modes)):
+        kicks = (part for kick in mode.kicks(duration) for part in (kick.real, kick.imag))
+        sizes = mode.frequency * duration, 2 * mode.width * duration, *kicks
+        ops.append(Op("collide", (mode.site, wire), sizes))
+    return Block(tuple(ops))
+
+
+def _delays(
+    model: Model, experiment: Experiment, dt: float, blocks: dict[str, Block]
+) -> tuple[Delay, ...]:
+    names: dict[str, str] = {}
+
+    def remainder(time: float) -> str | None:
+        if time == 0:
+            return None
+        # Equal remainders share a block, though subtraction leaves them apart in the last digits.
+        share = f"{time / dt:.9f}"
+        if share not in names:
+            names[share] = f"remainder{len(names) + 1}"
+            blocks[names[share]] = _layers(model, time)
+        return names[share]
+
+    delays = []
+    for axis in experiment.axes:
+        steps, left = zip(*(divide(time, dt) for time in axis.times), strict=True)
+        delays.append(Delay(axis.name, axis.times, steps, tuple(map(remainder, left))))
+    return tuple(delays)
+
+
+def _hadamard_tests(
+    model: Model, experiment: Experiment, control: int, blocks: dict[str, Block]
+) -> tuple[Pathways, ...]:
+    """The control's |1> carries the ket and its |0> the bra, so ⟨X⟩ + i⟨Y⟩ is the trace."""
+    components, weights, directions = orientations(model, experiment)
+    if not (components.any() and weights.any()):
+        return ()
+    terms, wires = len(weights), (control, *range(model.sites))
+    blocks["prepare"] = blocks["read_x"] = Block((Op("h", (control,)),))
+    blocks["read_y"] = Block((Op("sdg", (control,)), Op("h", (control,))))
+
+    def interact(interaction: str, field: int) -> Choice:
+        options = []
+        for axis, dipoles in enumerate(components):
+            name = interaction + (f"_{'xyz'[axis]}" if len(components) > 1 else "")
+            blocks[name] = Block((Op("dipole", wires, tuple(dipoles.tolist()), interaction),))
+            options.append(Option(name, tuple(directions[:, field, axis].tolist())))
+        return Choice(tuple(options))
+
+    lossy = any(not is_zero(rate) for rate in (*model.relaxation, *model.trapping))
+    pathways = []
+    for diagram in experiment.diagrams:
+        word = diagram.word
+        if not has_trace((*word, EMISSION), model.sites, lossy):
+            continue
+        stages: list[Stage] = [Choice((Option("prepare", (1,) * terms),))]
+        for field, (interaction, axis) in enumerate(zip(word, experiment.axes, strict=True)):
+            stages += [interact(interaction, field), Repeat(axis.name, ("step",))]
+        stages.append(interact(EMISSION, len(word)))
+        stages.append(Choice((Option("read_x", (1,) * terms), Option("read_y", (1j,) * terms))))
+        sign = (-1) ** sum(interaction[0] == "B" for interaction in word) * 1j ** len(word)
+        pathways.append(Pathways(diagram.name, tuple((sign * weights).tolist()), tuple(stages)))
+    return tuple(pathways)

@@ -1,0 +1,221 @@
+"""Turns the layers of a step into a product formula, with a small leaf block for each factor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from qspec_compiler.lowering.passes.corrections import exact_pair, polaron_shift
+from qspec_compiler.lowering.passes.editing import BlockTable
+from qspec_compiler.lowering.passes.step_terms import fluctuation_time, step_terms
+from qspec_ir.coefficients import Drawn, is_symbolic, is_zero
+from qspec_ir.errors import IRError
+from qspec_ir.noise import Pair, Phase, Window, angle_names
+from qspec_ir.program import Block, Op, Program, Repeat, Stage
+
+
+def split_first_order(program: Program) -> Program:
+    """The paper's step: every layer once, in the order in which it stands."""
+    edit = _Edit(program)
+    steps = (name for repeat in program.repeats for name in repeat.blocks)
+    for name in dict.fromkeys((*steps, *_remainders(program))):
+        ops = (
+            edit.phase(op.targets[0], 0.0, fluctuation_time(op, name))
+            if op.name == "fluctuate"
+            else op
+            for op in program.ops([name])
+        )
+        edit.table.blocks[name] = Block(calls=tuple(map(edit.factor, ops)))
+    return edit.program()
+
+
+def split_second_order(
+    program: Program, *, exact_pairs: bool, follows_noise: bool = True
+) -> Program:
+    """A symmetric step: half of one group of layers, all of the other, and the second half.
+
+    One group is diagonal in the sites, and the other moves excitons. The first is the one that is
+    halved, unless it holds centred modes, whose collisions cannot be. The halves fuse across the
+    repeat. Factors that do not commute with each other swap their order on alternate steps, which
+    cancels their first-order error at no cost in gates.
+    """
+    for repeat in program.repeats:
+        if len(repeat.blocks) > 1:
+            raise IRError(f"delay {repeat.delay} cannot be split: its REPEAT has several blocks")
+    edit, rewritten = _Edit(program), {}
+    steps = dict.fromkeys(repeat.cycle[0] for repeat in program.repeats)
+    others = {*_remainders(program), *(c for b in program.blocks.values() for c in b.calls)}
+    others.update(name for f in program.pathways for c in f.choices for name in c.blocks)
+    for name in steps:
+        if name not in others:
+            del edit.table.blocks[name]
+        rewritten[name] = _SymmetricStep(edit, name, exact_pairs, follows_noise).repeat(name)
+    for name in _remainders(program):
+        step = _SymmetricStep(edit, name, exact_pairs, follows_noise)
+        edit.table.blocks[name] = Block(calls=tuple(step.alone()))
+
+    def rewrite(stage: Stage) -> Stage:
+        return rewritten[stage.cycle[0]](stage.delay) if isinstance(stage, Repeat) else stage
+
+    return edit.program().map_stages(rewrite)
+
+
+def _remainders(program: Program) -> list[str]:
+    return list(
+        dict.fromkeys(name for delay in program.delays for name in delay.remainders if name)
+    )
+
+
+class _Edit:
+    """A program while it gains blocks, and windows on its noise."""
+
+    def __init__(self, source: Program) -> None:
+        self.source, self.table = source, BlockTable(source.blocks)
+        self.site = {wire: site for site, wire in enumerate(source.wires_of("site"))}
+        self._windows = dict(source.noise.windows) if source.noise else {}
+        self._names: dict[tuple[type, Window], str] = {}
+
+    def program(self) -> Program:
+        noise = self.source.noise and replace(self.source.noise, windows=self._windows)
+        return replace(self.source, blocks=self.table.blocks, noise=noise)
+
+    def factor(self, op: Op, ops: list[Op] | None = None) -> str:
+        """A leaf named after `op`, which holds `ops` or else `op` itself."""
+        name = "_".join([op.name, *(self.source.wires[wire].name for wire in op.targets)])
+        return self.table.leaf(name, ops or [op])
+
+    def phase(self, wire: int, start: float, stop: float) -> Op:
+        if wire not in self.site:
+            raise IRError(f"FLUCTUATE needs a site, and {self.source.wires[wire].name} is none")
+        (angle,) = self.drawn("phase", Phase(self.site[wire], start, stop))
+        return Op("energy", (wire,), (angle,))
+
+    def drawn(self, stem: str, window: Window) -> list[Drawn]:
+        if (key := (type(window), window)) not in self._names:
+            number = len(self._windows) + 1
+            while f"{stem}{number}" in self._windows:
+                number += 1
+            self._names[key] = f"{stem}{number}"
+            self._windows[self._names[key]] = window
+        return [Drawn(name) for name in angle_names(self._names[key], window)]
+
+
+class _SymmetricStep:
+    """The factors of one step. Each covers a stretch of time, in steps from its block's start."""
+
+    def __init__(self, edit: _Edit, block: str, exact_pairs: bool, follows_noise: bool) -> None:
+        self._edit, self._exact_pairs = edit, exact_pairs
+        self._follows_noise = follows_noise
+        self._terms = terms = step_terms(edit.source, block)
+        for mode, sites in terms.couplings.items():
+            for site, size in sites.items():
+                terms.energy[site] += polaron_shift(size, terms.energy.get(mode, 0.0))
+        self._bare = dict(terms.energy)
+        self._halves_exchanges = bool(terms.collisions)
+        self._angles = {}
+        for index, op in enumerate(terms.exchanges):
+            if (
+                op.name == "hop"
+                and exact_pairs
+                and not (self._halves_exchanges or self._is_noisy(op))
+            ):
+                a, b = op.targets
+                gap = self._bare.get(a, 0.0) - self._bare.get(b, 0.0)
+                self._angles[index], shift = exact_pair(op.args[0], gap)
+                terms.energy[a] += shift
+                terms.energy[b] -= shift
+        touched = [wire for op in terms.exchanges for wire in op.targets]
+        self._order_matters = len(set(touched)) < len(touched)
+
+    def repeat(self, name: str) -> Callable[[str], Repeat]:
+        define = self._edit.table.sequence
+        first = define(f"{name}_first", self._opening())
+        turns = [True, False] if self._step(True) != self._step(False) else [False]
+        cycle = tuple(define(f"{name}_back" if turn else name, self._step(turn)) for turn in turns)
+        last = tuple(define(f"{name}_last", self._closing(turn, 0.0)) for turn in turns)
+        return lambda delay: Repeat(delay, cycle, first, last)
+
+    def alone(self) -> list[str]:
+        """A whole step that fuses with no other."""
+        return [*self._opening(), *self._closing(True, 1.0)]
+
+    def _opening(self) -> list[str]:
+        if self._halves_exchanges:
+            return [*self._exchanges(0.0, 0.0, 0.5, False), *self._local("step", 0.0, 1.0)]
+        return [*self._local("first", 0.0, 0.5), *self._exchanges(0.0, 0.5, 1.0, False)]
+
+    def _step(self, reverse: bool) -> list[str]:
+        if self._halves_exchanges:
+            return [*self._exchanges(-0.5, 0.0, 0.5, reverse), *self._local("step", 0.0, 1.0)]
+        local = self._local("step", -0.5, 0.5, reverse=reverse)
+        return [*local, *self._exchanges(0.0, 0.5, 1.0, reverse)]
+
+    def _closing(self, reverse: bool, end: float) -> list[str]:
+        if self._halves_exchanges:
+            return self._exchanges(end - 0.5, end, end, reverse)
+        return self._local("last", end - 0.5, end, reverse=reverse, damped=False)
+
+    def _is_noisy(self, op: Op) -> bool:
+        return self._follows_noise and not self._terms.noisy.isdisjoint(op.targets)
+
+    def _exchanges(self, start: float, pivot: float, stop: float, reverse: bool) -> list[str]:
+        """A leaf for each layer that moves excitons. All act at the instant `pivot`."""
+        leaves = []
+        for index, op in enumerate(self._terms.exchanges):
+            size = self._angles.get(index, (stop - start) * op.args[0])
+            ops = [op._replace(args=(size,))]
+            if op.name == "hop" and self._exact_pairs and index not in self._angles:
+                ops = self._exact_hop(op, start, pivot, stop)
+            leaves.append(self._edit.factor(op, ops))
+        return leaves[:: -1 if reverse and self._order_matters else 1]
+
+    def _exact_hop(self, hop: Op, start: float, pivot: float, stop: float) -> list[Op]:
+        """The hop between phases that make it the exact propagator of its two sites."""
+        (a, b), (size,), time = hop.targets, hop.args, self._terms.duration
+        gap = self._bare.get(a, 0.0) - self._bare.get(b, 0.0)
+        if not self._is_noisy(hop):
+            turn, shift = exact_pair((stop - start) * size, (stop - start) * gap)
+            early = gap * ((start + stop) / 2 - pivot)
+            before, after = (shift + early) / 2, (shift - early) / 2
+        elif is_symbolic(size) or is_symbolic(gap):
+            raise IRError('a hop between noisy sites with symbols needs pair_propagator = "split"')
+        else:
+            sites, times = self._edit.site, (start * time, pivot * time, stop * time)
+            window = Pair(sites[a], sites[b], size / time, gap / time, *times)
+            before, turn, after = self._edit.drawn("pair", window)
+        phases = [[Op("energy", (a,), (x,)), Op("energy", (b,), (-x,))] for x in (before, after)]
+        return [*phases[0], Op("hop", (a, b), (turn,)), *phases[1]]
+
+    def _local(
+        self, part: str, start: float, stop: float, *, reverse: bool = False, damped: bool = True
+    ) -> list[str]:
+        """A leaf for each site and each mode.
+
+        A mode's free motion commutes with the exchanges, so it joins the coupling before it.
+        """
+        terms, wires, share = self._terms, self._edit.source.wires, stop - start
+        leaves: dict[int, list[Op]] = {}
+        for site in self._edit.site:
+            leaves[site] = [Op("energy", (site,), (share * terms.energy.get(site, 0.0),))]
+            if site in terms.noisy:
+                times = start * terms.duration, stop * terms.duration
+                leaves[site].append(self._edit.phase(site, *times))
+            leaves[site].append(Op("dephase", (site,), (share * terms.dephase.get(site, 0.0),)))
+        for mode in self._edit.source.wires_of("mode"):
+            label = "reversed" if reverse and wires[mode].levels > 2 else ""
+            sizes = list(terms.couplings.get(mode, {}).items())[:: -1 if reverse else 1]
+            leaves[mode] = [Op("couple", (site, mode), (share * g,), label) for site, g in sizes]
+            if damped:
+                leaves[mode].append(Op("energy", (mode,), (terms.energy.get(mode, 0.0),)))
+                leaves[mode].append(Op("damp", (mode,), (terms.damp.get(mode, 0.0),)))
+        kept = {w: [op for op in ops if not is_zero(op.args[0])] for w, ops in leaves.items()}
+        for op in terms.collisions:
+            kept[op.targets[-1]].append(op)
+        define = self._edit.table.leaf
+        names = []
+        for wire, ops in kept.items():
+            # Engines take a drawn angle only in a block that is unitary.
+            is_mixed = wire in terms.noisy and ops[-1].name == "dephase"
+            pieces = [ops[:-1], ops[-1:]] if is_mixed else [ops]
+            names += [define(f"{wires[wire].name}_{part}", piece) for piece in pieces if piece]
+        return names

@@ -1,0 +1,68 @@
+"""Gates for a real rotation of a small register."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qspec_compiler.lowering.synthesis.rotations import inverted, multiplexed
+from qspec_ir.arrays import Reals
+from qspec_ir.euler import euler_angles
+from qspec_ir.operations import PAULI, gate_matrix
+from qspec_ir.program import Op
+
+
+def orthogonal_gates(matrix: Reals, wires: Sequence[int]) -> list[Op]:
+    """An orthogonal matrix of determinant 1, on wires that are given lowest bit first."""
+    if len(wires) == 2:
+        return _two_qubits(matrix, *wires)
+    return _by_halves([matrix], list(wires), [])
+
+
+def _two_qubits(matrix: Reals, low: int, high: int) -> list[Op]:
+    """In the magic basis a real rotation is a product of one-qubit gates, so it takes two CX.
+
+    Cirq has this too, but it takes longer to load than a dimer takes to plan.
+    """
+    to_magic = [Op("s", (low,)), Op("s", (high,)), Op("h", (high,)), Op("cx", (high, low))]
+    phase = gate_matrix("s")
+    basis = gate_matrix("cx") @ np.kron(gate_matrix("h") @ phase, PAULI["I"] @ phase)
+    outer = (basis @ matrix @ basis.conj().T).reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
+    left, _, right = np.linalg.svd(outer)
+    factors = {high: left[:, 0].reshape(2, 2), low: right[0].reshape(2, 2)}
+    local = [Op("u3", (wire,), euler_angles(factor)) for wire, factor in factors.items()]
+    return [*to_magic, *local, *inverted(to_magic)]
+
+
+def _by_halves(blocks: list[Reals], wires: list[int], controls: list[int]) -> list[Op]:
+    """`blocks[v]` on `wires` where the controls have the value v, by cosine-sine decomposition."""
+    if len(wires) == 1:
+        angles = [2 * math.atan2(block[1, 0], block[0, 0]) for block in blocks]
+        return multiplexed("ry", controls, wires[0], angles)
+    lefts, middles, rights = zip(*map(_cosine_sine, blocks), strict=True)
+    *lower, top = wires
+    before, after = ([half for pair in side for half in pair] for side in (rights, lefts))
+    return [
+        *_by_halves(before, lower, [top, *controls]),
+        *multiplexed("ry", [*lower, *controls], top, (2 * np.concatenate(middles)).tolist()),
+        *_by_halves(after, lower, [top, *controls]),
+    ]
+
+
+def _cosine_sine(matrix: Reals) -> tuple[Sequence[Reals], Reals, Sequence[Reals]]:
+    """The decomposition, with signs chosen so that all four outer blocks have determinant 1."""
+    from scipy.linalg import cossin
+
+    lefts, angles, rights = cossin(matrix, len(matrix) // 2, len(matrix) // 2, separate=True)
+    for left, right in zip(lefts, rights, strict=True):
+        if np.linalg.det(right) < 0:
+            left[:, 0] *= -1
+            right[0] *= -1
+            angles[0] *= -1
+    if np.linalg.det(lefts[0]) < 0:
+        for left in lefts:
+            left[:, 0] *= -1
+        angles[0] += math.pi
+    return lefts, angles, rights

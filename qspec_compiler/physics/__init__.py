@@ -1,0 +1,1 @@
+"""What is to be simulated, free of units and files: the aggregate, its baths and its signals."""

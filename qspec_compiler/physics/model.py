@@ -1,0 +1,195 @@
+"""The physics to compile, free of units and of file formats.
+
+ħ = 1. Times are in fs, and energies and rates in rad/fs; natural units stay as written.
+Sites count from 0. Only a model that is compiled with symbols holds SymPy expressions.
+"""
+
+from __future__ import annotations
+
+import cmath
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from qspec_ir.arrays import Reals
+from qspec_ir.coefficients import Coefficient
+from qspec_ir.noise import Noise
+
+Interaction = Literal["Ku", "Kd", "Bu", "Bd"]
+Encoding = Literal["gray", "binary", "unary"]
+
+MOST_LEVELS = 64
+
+
+class Coupling(NamedTuple):
+    """J (σ⁺_first σ⁻_second + h.c.), with first < second and J not zero."""
+
+    first: int
+    second: int
+    strength: Coefficient
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A pseudomode: ω₀ a†a + g n_site (a + a†), with the jump operator √(2Ω) a."""
+
+    site: int
+    coupling: Coefficient
+    frequency: Coefficient
+    width: Coefficient
+    levels: int
+
+
+@dataclass(frozen=True)
+class CentredMode:
+    """A mode that couples to s = n_site − ½, with the jump operator √(2Ω) (a + offset · s).
+
+    It comes to rest at a = rest · s, so it is displaced half as far as a mode that couples to n.
+    The site takes part in its collisions, which lets its spectrum be lopsided like a cold bath's.
+    """
+
+    site: int
+    rest: float
+    offset: complex
+    frequency: float
+    width: float
+    levels: int
+
+    def kicks(self, duration: float) -> tuple[complex, complex]:
+        """The displacements, in units of s, before and after the free motion of one step."""
+        kept = cmath.exp(-complex(self.width, self.frequency) * duration)
+        return self.offset, self.rest * (1 - kept) - kept * self.offset
+
+    def centring_phase(self, dt: float) -> tuple[float, complex]:
+        """E and c of the phase E t + Re[c (1 − e^(−(Ω + iω₀) t))] on the site, t from the start.
+
+        With that phase, the mode acts as one that couples to n and starts in its vacuum.
+        """
+        rate = complex(self.width, self.frequency) * dt
+        own, later, kept = step_correlation(self.rest, self.offset, rate)
+        return float((own + later / (1 - kept)).imag / dt), complex(1j * later / (1 - kept) ** 2)
+
+
+def step_correlation(rest: Any, offset: Any, rate: Any) -> tuple[Any, Any, Any]:
+    """c₀, A and z of a centred mode, for numbers or arrays. `rate` is (Ω + iω₀) dt.
+
+    The phases that the mode gives its site k ≥ 1 steps apart have the correlation A z^(k−1), and
+    within one step, in time order, c₀.
+    """
+    kept = np.exp(-rate)
+    second = rest * (1 - kept) - kept * offset
+    own = (abs(offset) ** 2 + abs(second) ** 2) / 2 + np.conj(second) * offset * kept
+    return own, (np.conj(offset) + kept * np.conj(second)) * rest * (1 - kept), kept
+
+
+@dataclass(frozen=True)
+class Model:
+    """An aggregate and its environment. `energies`, `dipoles` and the rates have an entry a site.
+
+    A dipole has one component, or three in an isotropic sample. The jump operators are
+    √dephasing n, √relaxation σ⁻ and √trapping σ⁻ σ⁺_rc; all traps fill one reaction centre.
+    `modes` are those that a spec gives. The planner builds a bath of `centred_modes` and `noise`.
+    """
+
+    energies: tuple[Coefficient, ...]
+    couplings: tuple[Coupling, ...]
+    dipoles: tuple[tuple[float, ...], ...]
+    modes: tuple[Mode, ...]
+    dephasing: tuple[Coefficient, ...]
+    relaxation: tuple[Coefficient, ...]
+    trapping: tuple[Coefficient, ...]
+    centred_modes: tuple[CentredMode, ...] = ()
+    noise: Noise | None = None
+
+    @property
+    def sites(self) -> int:
+        return len(self.energies)
+
+    def hamiltonian(self) -> Reals:
+        """The matrix of one exciton, for a model without symbols."""
+        matrix = np.diag(np.array(self.energies, dtype=float))
+        for first, second, strength in self.couplings:
+            matrix[first, second] = matrix[second, first] = strength
+        return matrix
+
+    @property
+    def has_trap(self) -> bool:
+        return any(rate != 0 for rate in self.trapping)
+
+    @property
+    def has_vector_dipoles(self) -> bool:
+        return len(self.dipoles[0]) == 3
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Interactions in time order, without the final emission. The name is an identifier."""
+
+    name: str
+    word: tuple[Interaction, ...]
+
+
+class Axis(NamedTuple):
+    """`t1`, `t2`, … or `times`, with values that ascend strictly."""
+
+    name: str
+    times: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A response (diagrams, an axis a delay) or populations (an initial state, one axis).
+
+    `polarization` has an angle in radians for each field, detection last; it is empty for
+    scalar dipoles. `initial_state` has a normalised amplitude a site.
+    """
+
+    signal: str
+    axes: tuple[Axis, ...]
+    diagrams: tuple[Diagram, ...] = ()
+    polarization: tuple[float, ...] = ()
+    initial_state: tuple[complex, ...] = ()
+
+    @property
+    def is_response(self) -> bool:
+        return self.signal != "populations"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.times) for axis in self.axes)
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to compile.
+
+    With `prune_distance`, site pathways are kept only if they excite and de-excite within that
+    many bonds; couplings smaller than `prune_below` are no bond. `pair_propagator = "split"`
+    keeps angles linear in the energies and couplings, and "mean" is exact but for the noise, whose
+    angles cannot depend on symbols. With `total_error` the planner builds the
+    bath, and chooses whichever of `dt` and `draws` is not given.
+    """
+
+    recipe: Literal["optimized", "paper"] = "optimized"
+    dt: float | None = None
+    tolerance: float = 0.005
+    ancillas: Literal["shared", "per-mode", "fresh"] | int = "shared"
+    dipoles: Literal["auto", "site", "collective"] = "auto"
+    encoding: Encoding = "gray"
+    pair_propagator: Literal["exact", "mean", "split"] = "exact"
+    prune_distance: int | None = None
+    prune_below: float = 0.0
+    total_error: float | None = None
+    classical_noise: bool = True
+    draws: int | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Disorder:
+    """Independent Gaussian shifts of the site energies, with a standard deviation a site."""
+
+    widths: tuple[float, ...]
+    members: int
+    seed: int = 0

@@ -1,0 +1,177 @@
+"""Stand-ins for a model that is too large to solve: a few of its sites and modes at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_compiler.physics.model import Axis, Coupling, Experiment, Mode, Model
+from qspec_compiler.planning.solvable_model import Probe, is_affordable
+
+Reals = NDArray[np.float64]
+
+_SECONDS_A_PROBE = 0.3
+_POINTS_OF_ONE_DELAY = 100
+_POINTS_OF_SEVERAL = 8
+_MOST_SITES = 32
+_MOST_SITES_WITH_TWO_EXCITONS = 14
+# Errors build up between excitons of nearly equal energy, and a part of the sites has fewer such.
+_PART_MARGIN = 1.5
+_MOST_LEVELS = 12
+_SEEDS = 3
+
+
+class Clusters(NamedTuple):
+    """`sites` has the most sites, and no modes. Each of `baths` is a cluster, some modes a probe.
+
+    `growth` scales the error of `sites` up to the whole model's, by their nested commutators.
+    """
+
+    sites: Probe
+    growth: float
+    baths: list[list[Probe]]
+
+
+def find_clusters(model: Model, experiment: Experiment) -> Clusters:
+    cutter = _Cutter(model, experiment)
+    hopping = cutter.hopping
+    spread = np.abs(np.subtract.outer(model.energies, model.energies))
+    strain = (hopping * (spread + hopping.sum(axis=1)) ** 2).sum(axis=1)
+    order = cutter.neighbourhood(int(strain.argmax()))
+    sizes = range(len(order), 2, -1)
+    count = next((n for n in sizes if cutter.fits(order[:n], [])), min(len(order), 2))
+    kept = order[:count]
+    inner = hopping[np.ix_(kept, kept)]
+    seen = (inner * (spread[np.ix_(kept, kept)] + inner.sum(axis=1)) ** 2).sum(axis=1).max()
+    growth = float(strain.max() / seen) if seen else 1.0
+    growth *= _PART_MARGIN if count < model.sites else 1
+
+    stress = np.zeros(model.sites)
+    for mode in model.modes:
+        pace = np.hypot(mode.width, mode.frequency) + mode.coupling + hopping[mode.site].sum()
+        stress[mode.site] += mode.coupling**2 * pace
+    seeds = [site for site in np.argsort(-stress, kind="stable").tolist() if stress[site]]
+    found: dict[frozenset[int], list[Probe]] = {}
+    for seed in seeds[: 4 * _SEEDS]:
+        near = cutter.neighbourhood(seed)
+        sites = near[:3] if cutter.fits(near[:3], cutter.modes_on(near[:3])) else near[:2]
+        if len(found) < _SEEDS and frozenset(sites) not in found:
+            found[frozenset(sites)] = cutter.by_modes(sites)
+    return Clusters(cutter.probe(kept, []), growth, list(found.values()))
+
+
+def strained_clusters(
+    model: Model, experiment: Experiment, size: int, groups: Sequence[Sequence[int]]
+) -> list[list[int]]:
+    """A few sets of sites: around the start, and around the most strained site of some groups."""
+    cutter = _Cutter(model, experiment)
+    strain = (cutter.hopping * abs(np.subtract.outer(model.energies, model.energies))).sum(axis=1)
+    strain += (cutter.hopping**2).sum(axis=1)
+    seeds = [] if experiment.is_response else [int(np.argmax(np.abs(experiment.initial_state)))]
+    seeds += [max(group, key=strain.__getitem__) for group in groups or [range(model.sites)]]
+    found = (tuple(sorted(cutter.neighbourhood(seed)[:size])) for seed in seeds[:_SEEDS])
+    return list(map(list, dict.fromkeys(found)))
+
+
+def cut_out(model: Model, experiment: Experiment, sites: Sequence[int]) -> tuple[Model, Experiment]:
+    """These sites alone, on a thinned grid."""
+    probe = _Cutter(model, experiment).probe(sites, [])
+    return probe.model, probe.experiment
+
+
+class _Cutter:
+    def __init__(self, model: Model, experiment: Experiment) -> None:
+        self._model = model
+        points = _POINTS_OF_SEVERAL if len(experiment.axes) > 1 else _POINTS_OF_ONE_DELAY
+        axes = tuple(thinned(axis, points) for axis in experiment.axes)
+        self._experiment = replace(experiment, axes=axes)
+        self._most_sites = _MOST_SITES_WITH_TWO_EXCITONS if len(axes) > 1 else _MOST_SITES
+        self._horizon = sum(axis.times[-1] for axis in experiment.axes)
+        self.hopping = np.zeros((model.sites, model.sites))
+        for first, second, strength in model.couplings:
+            self.hopping[first, second] = self.hopping[second, first] = abs(strength)
+
+    def neighbourhood(self, seed: int) -> list[int]:
+        """The seed, then again and again the site that is most strongly bound to those so far."""
+        order = [seed]
+        while len(order) < min(self._model.sites, self._most_sites):
+            binding = self.hopping[order].sum(axis=0)
+            binding[order] = -1
+            order.append(int(binding.argmax()))
+        return order
+
+    def modes_on(self, sites: Sequence[int]) -> list[int]:
+        return [k for k, mode in enumerate(self._model.modes) if mode.site in sites]
+
+    def fits(self, sites: Sequence[int], modes: Sequence[int]) -> bool:
+        probe = self.probe(sites, modes)
+        return is_affordable(probe.model, probe.experiment, _SECONDS_A_PROBE)
+
+    def by_modes(self, sites: Sequence[int]) -> list[Probe]:
+        groups: list[list[int]] = []
+        for mode in self.modes_on(sites):
+            if groups and self.fits(sites, [*groups[-1], mode]):
+                groups[-1].append(mode)
+            else:
+                groups.append([mode])
+        return [self.probe(sites, group) for group in groups]
+
+    def probe(self, sites: Sequence[int], modes: Sequence[int]) -> Probe:
+        """The modes that are left out become dephasing, so that errors still fade as they would."""
+        model, sites = self._model, sorted(sites)
+        place = {site: k for k, site in enumerate(sites)}
+        others = [model.modes[k] for k in self.modes_on(sites) if k not in modes]
+        dephasing = [
+            model.dephasing[site] + _mild_rate([m for m in others if m.site == site], self._horizon)
+            for site in sites
+        ]
+        dipoles = tuple(model.dipoles[site] for site in sites)
+        if model.has_vector_dipoles or not np.any(dipoles):
+            dipoles = tuple((float(np.linalg.norm(dipole)) or 1.0,) for dipole in dipoles)
+        kept = (model.modes[k] for k in modes)
+        cut = Model(
+            energies=tuple(model.energies[site] for site in sites),
+            couplings=tuple(
+                Coupling(place[a], place[b], strength)
+                for a, b, strength in model.couplings
+                if a in place and b in place
+            ),
+            dipoles=dipoles,
+            modes=tuple(
+                replace(m, site=place[m.site], levels=min(m.levels, _MOST_LEVELS)) for m in kept
+            ),
+            dephasing=tuple(dephasing),
+            relaxation=tuple(model.relaxation[site] for site in sites),
+            trapping=tuple(model.trapping[site] for site in sites),
+        )
+        experiment = replace(self._experiment, polarization=())
+        if not experiment.is_response:
+            state = np.array(experiment.initial_state)[sites]
+            state = state if state.any() else np.eye(len(sites))[0]
+            experiment = replace(experiment, initial_state=tuple(state / np.linalg.norm(state)))
+        return Probe(cut, experiment)
+
+
+def thinned(axis: Axis, points: int) -> Axis:
+    """Denser at the start, where a response and its error are largest."""
+    if len(axis.times) <= points:
+        return axis
+    kept = np.unique(np.round(np.linspace(0, 1, points) ** 2 * (len(axis.times) - 1)))
+    return axis._replace(times=tuple(axis.times[int(k)] for k in kept))
+
+
+def _mild_rate(modes: Sequence[Mode], horizon: float) -> float:
+    """Half the rate that would dephase a site as soon as these modes do."""
+    if not (modes and horizon):
+        return 0.0
+    times = horizon * np.geomspace(1e-4, 1, 200)
+    decay: Reals = np.zeros(len(times))
+    for mode in modes:
+        x = (mode.width + 1j * mode.frequency) * times + 1e-5
+        decay += ((mode.coupling * times) ** 2 * (np.expm1(-x) + x) / x**2).real
+    reached = int(np.argmax(decay >= 1)) if decay.max() >= 1 else -1
+    return float(decay[reached] / times[reached])

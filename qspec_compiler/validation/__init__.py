@@ -1,1 +1,0 @@
-"""Holds the circuits to independent solvers, and says where their error comes from."""
