@@ -11,7 +11,8 @@ import numpy as np
 from qspec_compiler.physics.model import Model
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.coherences import delay_sectors, frequency_delays
-from qspec_compiler.results.fourier import Reals, sampling_step
+from qspec_compiler.results.fourier import sampling_step
+from qspec_ir.arrays import Reals
 
 # As a share of the strongest transition between the same numbers of excitons.
 _FAINTEST_TRANSITION = 1e-3

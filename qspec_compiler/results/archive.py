@@ -8,16 +8,14 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qspec_compiler.errors import SpecError
-from qspec_compiler.results.record import Record
-
-if TYPE_CHECKING:
-    from qspec_compiler.results.result import Result
+from qspec_compiler.results.data import Record, ResultData
+from qspec_ir.arrays import Reals
 
 ARCHIVE = "result.npz"
 FORMAT = 1
@@ -32,7 +30,7 @@ class _Damage(Exception):
     """What is wrong inside an archive."""
 
 
-def write_archive(result: Result, path: Path, files: Sequence[str]) -> None:
+def write_archive(result: ResultData, path: Path, files: Sequence[str]) -> None:
     """`files` names what is saved beside it, which the next result there replaces."""
     entries: dict[str, Any] = {
         "format": FORMAT,
@@ -147,7 +145,7 @@ def _entry(arrays: Arrays, key: str, kinds: str, shape: tuple[int | None, ...]) 
     return array
 
 
-def _axis(arrays: Arrays, name: str) -> NDArray[np.float64]:
+def _axis(arrays: Arrays, name: str) -> Reals:
     times = _entry(arrays, name, _REAL, (None,))
     if not len(times) or (np.diff(times) <= 0).any():
         raise _Damage(f"'{name}' is not a list of ascending times")

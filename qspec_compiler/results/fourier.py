@@ -6,12 +6,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_compiler.presentation import Presentation
-
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from qspec_ir.arrays import Complexes, Reals
 
 # Each falls from 1 at the first sample (x = 0) to about 0 one step after the last (x = 1).
 _WINDOWS: Mapping[str, Callable[[Reals], Reals]] = {

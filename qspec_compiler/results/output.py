@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from qspec_backends.files import staged_files
 from qspec_compiler.results import tables
 from qspec_compiler.results.archive import ARCHIVE, files_saved_with, write_archive
+from qspec_compiler.results.data import ResultData
 from qspec_compiler.results.peaks import trace_peaks
 from qspec_compiler.results.populations import trace_populations
 from qspec_compiler.results.spectrum import Transform
-
-if TYPE_CHECKING:
-    from qspec_compiler.results.result import Result
 
 _FILES = (
     "spectrum.csv",
@@ -25,7 +22,7 @@ _FILES = (
 )
 
 
-def write_output(result: Result, folder: Path) -> list[Path]:
+def write_output(result: ResultData, folder: Path) -> list[Path]:
     """Of the other files in `folder`, removes only those that an earlier result says it wrote."""
     earlier = files_saved_with(folder / ARCHIVE)
     with staged_files(folder) as staging:
@@ -40,7 +37,7 @@ def write_output(result: Result, folder: Path) -> list[Path]:
     return [folder / name for name in (ARCHIVE, *written)]
 
 
-def _write_spectrum(result: Result, folder: Path) -> None:
+def _write_spectrum(result: ResultData, folder: Path) -> None:
     from qspec_compiler.results.plots.spectra import plot_spectrum
     from qspec_compiler.results.plots.traces import plot_peaks
 
@@ -55,7 +52,7 @@ def _write_spectrum(result: Result, folder: Path) -> None:
         plot_peaks(traces, spectrum, folder / "peaks.png")
 
 
-def _write_populations(result: Result, folder: Path) -> None:
+def _write_populations(result: ResultData, folder: Path) -> None:
     from qspec_compiler.results.plots.traces import plot_populations
 
     traces = trace_populations(result)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_compiler.errors import QspecWarning
-from qspec_compiler.results.fourier import Complexes, Reals
 from qspec_compiler.results.spectrum import Spectrum, Transform, stands_out
+from qspec_ir.arrays import Complexes, Reals
 
 _MOST_PEAKS = 4
 # As a share of the strongest.

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from qspec_compiler.results.fourier import Reals
-
-if TYPE_CHECKING:
-    from qspec_compiler.results.result import Result
+from qspec_compiler.results.data import ResultData
+from qspec_ir.arrays import Reals
 
 
 class Curve(NamedTuple):
@@ -31,7 +29,7 @@ class PopulationTraces:
         return (*self.sites, self.trap)
 
 
-def trace_populations(result: Result) -> PopulationTraces:
+def trace_populations(result: ResultData) -> PopulationTraces:
     assert result.populations is not None and result.trap is not None
     presentation, stderr = result._record.presentation, result.stderr
     units = presentation.units

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_backends.estimates import Estimates
 from qspec_compiler.errors import SpecError
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.archive import read_archive
+from qspec_compiler.results.data import Record, ResultData
 from qspec_compiler.results.output import write_output
-from qspec_compiler.results.record import Record
 from qspec_compiler.results.spectrum import Spectrum, Transform
+from qspec_ir.arrays import Reals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+class Result(ResultData):
     """A response function, or populations, on the experiment's grid.
 
     Attributes:
@@ -36,20 +35,6 @@ class Result:
 
     `response` is `None` for populations; `populations` and `trap` are `None` for a response.
     """
-
-    axes: Mapping[str, NDArray[np.float64]]
-    spec: Mapping[str, Any]
-    dt: float
-    response: NDArray[np.complex128] | None = None
-    diagrams: Mapping[str, NDArray[np.complex128]] = field(default_factory=dict)
-    populations: NDArray[np.float64] | None = None
-    trap: NDArray[np.float64] | None = None
-    stderr: NDArray[np.float64] | None = None
-    # Of each diagram, or of the trap.
-    _part_stderr: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
-    # Of each diagram, by group of draws: see `Estimates.deviations`.
-    _deviations: Mapping[str, NDArray[np.complex128]] = field(default_factory=dict)
-    _record: Record
 
     def spectrum(self) -> Spectrum:
         """The response's Fourier transform, processed as the spec's `[spectrum]` table says."""
@@ -122,6 +107,6 @@ def _population_fields(sites: int, estimates: Estimates) -> dict[str, Any]:
     return fields
 
 
-def _stderr(variance: NDArray[np.float64]) -> NDArray[np.float64]:
+def _stderr(variance: Reals) -> Reals:
     # Rounding can leave a variance of zero just below it.
     return np.sqrt(np.maximum(variance, 0.0))

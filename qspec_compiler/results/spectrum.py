@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qspec_compiler.results.coherences import coherence_orders, frequency_delays
-from qspec_compiler.results.fourier import Complexes, FrequencyAxis, Reals
+from qspec_compiler.results.data import ResultData
+from qspec_compiler.results.fourier import FrequencyAxis
 from qspec_compiler.results.tail import above_noise
-
-if TYPE_CHECKING:
-    from qspec_compiler.results.result import Result
+from qspec_ir.arrays import Complexes, Reals
 
 # Padding only interpolates, so it is lowered rather than let a spectrum grow beyond this.
 _MOST_VALUES = 2**20
@@ -36,10 +35,10 @@ class Spectrum:
         stderr: The standard error of the real part, from shots and draws. `None` when exact.
     """
 
-    axes: Mapping[str, NDArray[np.float64]]
+    axes: Mapping[str, Reals]
     units: Mapping[str, str]
-    values: NDArray[np.complex128]
-    stderr: NDArray[np.float64] | None = None
+    values: Complexes
+    stderr: Reals | None = None
 
     def __repr__(self) -> str:
         grid = ", ".join(f"{name}: {len(points)}" for name, points in self.axes.items())
@@ -73,7 +72,7 @@ class _Part(NamedTuple):
 class Transform:
     """A response that is ready to be transformed. `frequency_axes` is keyed by delay, from 0."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: ResultData) -> None:
         record = result._record
         self.presentation = record.presentation
         self._times = list(result.axes.values())
@@ -163,7 +162,7 @@ class Transform:
         return variance
 
 
-def _parts(result: Result, delays: list[int]) -> Iterator[_Part]:
+def _parts(result: ResultData, delays: list[int]) -> Iterator[_Part]:
     record = result._record
     groups: dict[tuple[int, ...], list[str]] = {}
     for diagram in record.diagrams:

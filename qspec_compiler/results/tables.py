@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from qspec_compiler.results.fourier import Complexes, Reals
 from qspec_compiler.results.peaks import PeakTraces
 from qspec_compiler.results.populations import PopulationTraces
 from qspec_compiler.results.spectrum import Spectrum
+from qspec_ir.arrays import Complexes, Reals
 
 Columns = Sequence[tuple[str, Reals]]
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from qspec_ir.arrays import Complexes, Reals
 
-def above_noise(
-    samples: NDArray[np.complex128], variance: NDArray[np.float64], delays: Sequence[int]
-) -> NDArray[np.bool_]:
+
+def above_noise(samples: Complexes, variance: Reals, delays: Sequence[int]) -> NDArray[np.bool_]:
     """Marks the samples to keep: the first few of each of `delays`, alike along the other axes.
 
     A kept sample adds its variance σ² to the spectrum's squared error; a dropped one adds its

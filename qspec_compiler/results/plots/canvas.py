@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from qspec_compiler.results.fourier import Reals
 from qspec_compiler.results.spectrum import Spectrum
+from qspec_ir.arrays import Reals
 
 # In inches.
 LEFT, BOTTOM, TOP, RIGHT = 0.8, 0.55, 0.35, 0.25

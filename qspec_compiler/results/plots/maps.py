@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.contour import QuadContourSet
 
-from qspec_compiler.results.fourier import Reals
 from qspec_compiler.results.peaks import PeakTraces
 from qspec_compiler.results.plots.canvas import (
     BOTTOM,
@@ -22,6 +21,7 @@ from qspec_compiler.results.plots.canvas import (
 )
 from qspec_compiler.results.plots.view import covering, signal_range, slices
 from qspec_compiler.results.spectrum import Spectrum
+from qspec_ir.arrays import Reals
 
 _MOST_PANELS = 6
 # In inches.

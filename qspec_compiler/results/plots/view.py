@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_compiler.results.fourier import Complexes, Reals
 from qspec_compiler.results.plots.canvas import full_scale, value_label
 from qspec_compiler.results.spectrum import Spectrum, stands_out
+from qspec_ir.arrays import Complexes, Reals
 
 _MARGIN = 0.15
 

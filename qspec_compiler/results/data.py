@@ -1,0 +1,46 @@
+"""The plain data of a result, from which its spectrum, tables and plots are made."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from qspec_compiler.physics.model import Diagram
+from qspec_compiler.presentation import Presentation
+from qspec_ir.arrays import Complexes, Reals
+
+
+@dataclass(frozen=True)
+class Record:
+    """Stored as JSON under these names and `Presentation`'s: a new field needs a default.
+
+    The points of an `ensemble` share its draws, so their errors are correlated.
+    """
+
+    signal: str
+    diagrams: tuple[Diagram, ...]
+    presentation: Presentation
+    engine: str
+    shots: int | None
+    ensemble: bool
+    method: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ResultData:
+    """The fields of `Result`, which describes them and adds the methods."""
+
+    axes: Mapping[str, Reals]
+    spec: Mapping[str, Any]
+    dt: float
+    response: Complexes | None = None
+    diagrams: Mapping[str, Complexes] = field(default_factory=dict)
+    populations: Reals | None = None
+    trap: Reals | None = None
+    stderr: Reals | None = None
+    # Of each diagram, or of the trap.
+    _part_stderr: Mapping[str, Reals] = field(default_factory=dict)
+    # Of each diagram, by group of draws: see `Estimates.deviations`.
+    _deviations: Mapping[str, Complexes] = field(default_factory=dict)
+    _record: Record
