@@ -7,15 +7,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from qspec_ir.arrays import Complexes, Reals
 from qspec_ir.circuits import path_weights
 from qspec_ir.program import Measurement, Pathways, Program
-
-Reals = NDArray[np.float64]
 
 _MOST_WEIGHTS_TO_LIST = 5_000_000
 
 
-def allocate_shots(weights: NDArray[np.complex128], mean_shots: int) -> NDArray[np.int64]:
+def allocate_shots(weights: Complexes, mean_shots: int) -> NDArray[np.int64]:
     """Shots for each circuit of a grid point, `mean_shots` on average.
 
     Shots in proportion to |weight| minimise the variance of the weighted sum. Every circuit

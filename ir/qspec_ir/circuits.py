@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qspec_ir.arrays import Complexes
 from qspec_ir.program import SCRATCH_ROLES, Op, Pathways, Program, Repeat, Run
 
 
@@ -29,7 +29,7 @@ class Path:
         return tuple(runs)
 
 
-def path_weights(pathways: Pathways) -> NDArray[np.complex128]:
+def path_weights(pathways: Pathways) -> Complexes:
     """The weight of every path, in the order of `paths`."""
     total = np.zeros(pathways.size, dtype=np.complex128)
     for term, weight in enumerate(pathways.weights):

@@ -10,12 +10,10 @@ from collections.abc import Callable, Iterable
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qspec_ir.arrays import Reals
 from qspec_ir.counts import stage_runs
 from qspec_ir.program import Op, Program, Run, Stage
-
-Times = NDArray[np.float64]
 
 
 def _one_layer(op: Op) -> float:
@@ -31,8 +29,8 @@ class CriticalPath:
         # Two extra entries: the circuit's start, when a fresh qubit is free, and the time at
         # which the discarded ones finished.
         self._size = len(program.wires) + 2
-        self._matrices: dict[str, Times] = {}
-        self._after_stage: dict[tuple[Stage, bytes], Times] = {}
+        self._matrices: dict[str, Reals] = {}
+        self._after_stage: dict[tuple[Stage, bytes], Reals] = {}
 
     def of_runs(self, runs: Iterable[Run]) -> float:
         return float(self._advance(np.zeros(self._size), runs).max())
@@ -48,7 +46,7 @@ class CriticalPath:
             longest = max(longest, float(free.max()), float(measured))
         return longest
 
-    def _through(self, stage: Stage, free: Times) -> Times:
+    def _through(self, stage: Stage, free: Reals) -> Reals:
         key = (stage, free.tobytes())
         if key not in self._after_stage:
             # Of delays that differ only in their number of whole cycles, the longest is deepest.
@@ -62,7 +60,7 @@ class CriticalPath:
             self._after_stage[key] = np.max(ends, axis=0)
         return self._after_stage[key]
 
-    def _advance(self, free: Times, runs: Iterable[Run]) -> Times:
+    def _advance(self, free: Reals, runs: Iterable[Run]) -> Reals:
         for run in runs:
             if run.times > 1:
                 free = _apply_power([self._matrix(name) for name in run.blocks], run.times, free)
@@ -74,12 +72,12 @@ class CriticalPath:
                     free = self._trace(name, free[:, None])[:, 0]
         return free
 
-    def _matrix(self, name: str) -> Times:
+    def _matrix(self, name: str) -> Reals:
         if name not in self._matrices:
             self._matrices[name] = self._trace(name, np.where(np.eye(self._size), 0.0, -np.inf))
         return self._matrices[name]
 
-    def _trace(self, name: str, start: Times) -> Times:
+    def _trace(self, name: str, start: Reals) -> Reals:
         """Wire w is free at rows[w] + lag[w], so that most operations only add to a number."""
         rows, lag, duration = list(start), [0.0] * self._size, self._duration
         for op in self._program.ops([name]):
@@ -96,20 +94,20 @@ class CriticalPath:
                 else:
                     rows[a] = rows[b] = np.maximum(rows[a] + lag[a], rows[b] + lag[b])
                     lag[a] = lag[b] = duration(op)
-        free: Times = np.array(rows) + np.array(lag)[:, None]
+        free: Reals = np.array(rows) + np.array(lag)[:, None]
         return free
 
 
-def _apply(matrix: Times, free: Times) -> Times:
-    moved: Times = (matrix + free).max(axis=1)
+def _apply(matrix: Reals, free: Reals) -> Reals:
+    moved: Reals = (matrix + free).max(axis=1)
     return moved
 
 
-def _product(later: Times, earlier: Times) -> Times:
+def _product(later: Reals, earlier: Reals) -> Reals:
     return np.array([(row[:, None] + earlier).max(axis=0) for row in later])
 
 
-def _apply_power(cycle: list[Times], times: int, free: Times) -> Times:
+def _apply_power(cycle: list[Reals], times: int, free: Reals) -> Reals:
     """Once all linked wires gain the same time in a cycle, they do so in every later one."""
     later, earlier = np.nonzero(np.isfinite(cycle).any(axis=0))
     # Squaring a matrix costs as much as applying it once for each wire.

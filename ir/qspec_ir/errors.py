@@ -1,4 +1,7 @@
-"""The root of every error that bad input causes."""
+"""The root of every error that bad input causes, and the advice for a misspelt word."""
+
+import difflib
+from collections.abc import Iterable
 
 
 class QspecError(ValueError):
@@ -7,3 +10,13 @@ class QspecError(ValueError):
 
 class IRError(QspecError):
     """A program or its text breaks a rule of the IR."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """Words the advice for a word that is none of the choices, with the closest one if any."""
+    by_lowercase = {choice.lower(): choice for choice in choices}
+    listed = ", ".join(list(by_lowercase.values())[:24])
+    close = difflib.get_close_matches(str(word)[:100].lower(), by_lowercase, n=1)
+    if close:
+        return f'did you mean "{by_lowercase[close[0]]}"? The choices are {listed}'
+    return f"choose from {listed}"

@@ -5,13 +5,13 @@ from __future__ import annotations
 import cmath
 import math
 
-from qspec_ir.operations import Matrix
+from qspec_ir.arrays import Complexes
 
 # An angle below this is zero.
 ROUNDING = 1e-12
 
 
-def euler_angles(matrix: Matrix) -> tuple[float, float, float]:
+def euler_angles(matrix: Complexes) -> tuple[float, float, float]:
     """θ, φ and λ of Rz(φ) Ry(θ) Rz(λ). Where only φ ± λ matters, λ is zero."""
     (a, b), (c, d) = matrix.tolist()
     root = cmath.sqrt(a * d - b * c)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Matrix = NDArray[np.complex128]
+from qspec_ir.arrays import Complexes
+
 Level = Literal["layer", "rotation", "gate"]
 
 
@@ -28,14 +28,14 @@ class Operation:
     level: Level
     targets: int | None
     arguments: int | None = 0
-    matrix: Callable[..., Matrix] | None = None
+    matrix: Callable[..., Complexes] | None = None
     inverse: str | None = None
     axes: str = "--"
     label: str = ""
     roles: str = ""
 
 
-def _matrix(rows: Sequence[Sequence[complex]]) -> Matrix:
+def _matrix(rows: Sequence[Sequence[complex]]) -> Complexes:
     return np.array(rows, dtype=np.complex128)
 
 
@@ -47,7 +47,7 @@ PAULI = {
 }
 
 
-def pauli_matrix(word: str) -> Matrix:
+def pauli_matrix(word: str) -> Complexes:
     product = _matrix([[1]])
     for letter in word:
         product = np.kron(product, PAULI[letter]).astype(np.complex128)
@@ -58,13 +58,13 @@ def _rotation(name: str, word: str) -> Operation:
     """exp(-i θ P / 2)."""
     generator, identity = pauli_matrix(word), pauli_matrix("I" * len(word))
 
-    def matrix(angle: float) -> Matrix:
+    def matrix(angle: float) -> Complexes:
         return math.cos(angle / 2) * identity - 1j * math.sin(angle / 2) * generator
 
     return Operation(name, "gate", len(word), 1, matrix, name, word)
 
 
-def _fixed(name: str, matrix: Matrix, inverse: str | None, axes: str) -> Operation:
+def _fixed(name: str, matrix: Complexes, inverse: str | None, axes: str) -> Operation:
     return Operation(name, "gate", len(axes), 0, lambda: matrix, inverse, axes)
 
 
@@ -74,13 +74,13 @@ def _controlled(name: str, axis: str) -> Operation:
     return _fixed(name, matrix, name, "Z" + axis)
 
 
-def _u3(theta: float, phi: float, lam: float) -> Matrix:
+def _u3(theta: float, phi: float, lam: float) -> Complexes:
     cos, sin = math.cos(theta / 2), math.sin(theta / 2)
     left, right = cmath.exp(1j * phi), cmath.exp(1j * lam)
     return _matrix([[cos, -right * sin], [left * sin, left * right * cos]])
 
 
-def _prx(theta: float, phi: float) -> Matrix:
+def _prx(theta: float, phi: float) -> Complexes:
     """A rotation by θ about the axis at azimuth φ in the XY plane."""
     return _u3(theta, phi - math.pi / 2, math.pi / 2 - phi)
 
@@ -123,7 +123,7 @@ OPERATIONS = {record.name: record for record in _RECORDS}
 RELEASES = frozenset({"reset", "discard"})
 
 
-def gate_matrix(name: str, arguments: Sequence[float] = ()) -> Matrix:
+def gate_matrix(name: str, arguments: Sequence[float] = ()) -> Complexes:
     build = OPERATIONS[name].matrix
     if build is None:
         raise KeyError(f"{name} has no matrix")

@@ -10,9 +10,9 @@ from typing import get_args
 
 from qspec_ir.coefficients import is_symbolic
 from qspec_ir.errors import IRError
-from qspec_ir.noise_rules import noise_faults
 from qspec_ir.operations import OPERATIONS, RELEASES
 from qspec_ir.program import SCRATCH_ROLES, Choice, Op, Pathways, Program, Repeat, Role
+from qspec_ir.verify_noise import noise_faults
 
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 MAX_NESTING = 16

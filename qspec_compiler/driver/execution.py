@@ -13,7 +13,7 @@ from typing import Any
 
 from qspec_backends.engines.checkpoint import Checkpoint
 from qspec_backends.engines.memory import check_memory
-from qspec_backends.engines.method import prefers_trajectories
+from qspec_backends.engines.method_choice import prefers_trajectories
 from qspec_backends.engines.protocol import Advance, Trajectories
 from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError
@@ -22,7 +22,7 @@ from qspec_backends.files import staged_folder
 from qspec_backends.registry import load_backend
 from qspec_compiler.driver.build import Build
 from qspec_compiler.errors import QspecWarning
-from qspec_compiler.physics.excitations import sectors_before
+from qspec_compiler.physics.excitations import counts_before
 from qspec_compiler.planning.plan import Plan, plan_data, plan_from
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.archive import ARCHIVE
@@ -138,7 +138,7 @@ def _stored_plan(settings: dict[str, Any], checkpoint: Checkpoint) -> Plan:
 def _least_memory(problem: Problem) -> int:
     """One state with its modes, and one matrix on the most excitons that a diagram reaches."""
     model, words = problem.model, [diagram.word for diagram in problem.experiment.diagrams]
-    histories = (sectors_before(word, model.sites, lossy=False) for word in words)
+    histories = (counts_before(word, model.sites, lossy=False) for word in words)
     numbers = (n for history in histories for found in history for sector in found for n in sector)
     states = math.comb(model.sites, max(numbers, default=1))
     return 16 * states * (states + math.prod(mode.levels for mode in model.modes))

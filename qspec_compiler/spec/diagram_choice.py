@@ -6,10 +6,11 @@ import re
 from typing import Any
 
 from qspec_compiler.physics import diagrams
-from qspec_compiler.physics.model import Diagram
+from qspec_compiler.physics.model import Diagram, Word
 from qspec_compiler.spec.limits import MOST_DIAGRAMS, MOST_ORDER
-from qspec_compiler.spec.mistakes import Mistake, at, check_limit, shown, suggest
+from qspec_compiler.spec.mistakes import Mistake, at, check_limit, shown
 from qspec_compiler.spec.schema import ExperimentTable
+from qspec_ir.errors import suggest
 from qspec_ir.verify import NAME
 
 _INTERACTIONS = {name.lower(): name for name in diagrams.INTERACTIONS}
@@ -87,7 +88,7 @@ def _written(words: Any, signs: list[float] | None) -> tuple[Diagram, ...]:
     return tuple(written.values())
 
 
-def _word(text: Any) -> diagrams.Word:
+def _word(text: Any) -> Word:
     spelt = " ".join(map(str, text)) if isinstance(text, list) else str(text)
     parts = re.findall(r"[^\s,]{1,2}", spelt.lower())
     if not parts or any(part not in _INTERACTIONS for part in parts):

@@ -6,7 +6,6 @@ import json
 import os
 import re
 import tomllib
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ import numpy as np
 from qspec_compiler.errors import SpecError
 from qspec_compiler.spec.limits import MOST_ENTRIES, MOST_FILE_BYTES, MOST_NESTING
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit
-from qspec_ir.text.files import read_text
+from qspec_ir.text.files import parse_json, read_text
 
 Document = dict[str, Any]
 
@@ -36,7 +35,7 @@ def read_document(path: Path) -> Document:
     text = read_text(path, most_bytes=MOST_FILE_BYTES, error=SpecError)
     is_json = text.lstrip().startswith("{") or (path.suffix.lower() == ".json" and text.strip())
     try:
-        document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+        document = parse_json(text, _repeated) if is_json else tomllib.loads(text)
     except json.JSONDecodeError as error:
         raise Mistake(f"not valid JSON: {error}; {_mend(text, error, _USUAL_IN_JSON)}") from None
     except tomllib.TOMLDecodeError as error:
@@ -52,11 +51,8 @@ def read_document(path: Path) -> Document:
     return document
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> Document:
-    for key, count in Counter(key for key, _ in pairs).items():
-        if count > 1:
-            raise Mistake("the key is given twice; keep one", key)
-    return dict(pairs)
+def _repeated(key: str) -> Mistake:
+    return Mistake("the key is given twice; keep one", key)
 
 
 def _mend(text: str, error: ValueError, usual: str) -> str:

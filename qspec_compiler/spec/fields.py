@@ -16,9 +16,10 @@ from pydantic import (
 )
 
 from qspec_compiler.spec.limits import LEAST_MAGNITUDE, MOST_SITES
-from qspec_compiler.spec.mistakes import Mistake, shown, suggest
+from qspec_compiler.spec.mistakes import Mistake, shown
 from qspec_compiler.spec.quantities import Scope, number
 from qspec_ir.coefficients import Coefficient, is_symbolic
+from qspec_ir.errors import suggest
 
 # What other programs call our keys, where the spelling gives no hint.
 _SYNONYMS = {

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pydantic import ValidationError
@@ -53,16 +52,6 @@ def shown(value: object) -> str:
     """A value as a spec would have it, cut short."""
     text = json.dumps(value, ensure_ascii=False, default=lambda other: type(other).__name__)
     return text if len(text) <= 60 else f"{text[:57]}..."
-
-
-def suggest(word: object, choices: Iterable[str]) -> str:
-    """The mend for a word that is none of the choices."""
-    by_lowercase = {choice.lower(): choice for choice in choices}
-    listed = ", ".join(list(by_lowercase.values())[:24])
-    close = difflib.get_close_matches(str(word)[:100].lower(), by_lowercase, n=1)
-    if close:
-        return f'did you mean "{by_lowercase[close[0]]}"? The choices are {listed}'
-    return f"choose from {listed}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,25 +7,17 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from qspec_backends.targets.qasm import RESERVED_NAMES
 from qspec_compiler.presentation import Units
-from qspec_compiler.spec.mistakes import Mistake, at, shown, suggest
+from qspec_compiler.spec.mistakes import Mistake, at, shown
 from qspec_compiler.spec.quantities import Scope, number
 from qspec_compiler.spec.schema import FORMAT, UnitsTable
 from qspec_compiler.spec.units import ENERGY, NATURAL, TIME, unit_name
-from qspec_ir.coefficients import FUNCTIONS
+from qspec_ir.errors import suggest
 from qspec_ir.operations import OPERATIONS
 
 _PARAMETER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
-_QASM_WORDS = """
-    OPENQASM include defcalgrammar def cal defcal gate extern box let break continue if else end
-    return for while in switch case default pragma input output const readonly mutable qreg qubit
-    creg bool bit int uint float angle complex array void duration stretch gphase inv pow ctrl
-    negctrl durationof delay reset measure barrier opaque true false im dt ns us ms s pi tau euler
-    arccos arcsin arctan acos ceiling floor log ln mod popcount rotl rotr tan real imag sizeof
-    U CX p x y z h sdg t tdg sx rx ry rz cx cy cz cp crx cry crz ch swap ccx cswap cu phase cphase
-    id u u1 u2 u3 i v vi si ti cnot xx yy zz xy ms prx gpi gpi2 ecr iswap q c inf nan
-"""
-_RESERVED = {*_QASM_WORDS.split(), *FUNCTIONS, *OPERATIONS, *keyword.kwlist}
+_RESERVED = {*RESERVED_NAMES, *OPERATIONS, *keyword.kwlist}
 
 
 def read_scope(document: Mapping[str, Any]) -> Scope:

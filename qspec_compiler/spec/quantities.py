@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from qspec_compiler.presentation import Units
 from qspec_compiler.spec import units
 from qspec_compiler.spec.limits import MOST_MAGNITUDE
-from qspec_compiler.spec.mistakes import Mistake, shown, suggest
+from qspec_compiler.spec.mistakes import Mistake, shown
 from qspec_ir.coefficients import Coefficient, symbol
+from qspec_ir.errors import suggest
 from qspec_ir.verify import NAME
 
 _QUANTITY = re.compile(rf"({units.NUMBER})(.*)", re.DOTALL)

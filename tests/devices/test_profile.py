@@ -66,9 +66,9 @@ def test_a_file_adds_rates_and_times_to_a_profile(load):
         ("gates = [", "not valid TOML"),
         ('gates = ["rz", "sx", "ecr"]', "a two-qubit gate is needed"),
         ('gates = ["cz", "h", "t"]', "cannot make every one-qubit gate"),
-        ('gates = ["cz", "u3", "rest"]', "did you mean 'reset'"),
-        ('base = "ibm-herron"', "did you mean 'ibm-heron'"),
-        (GATES + "couplings = [[0, 1]]", "couplings: unknown key; did you mean 'coupling'"),
+        ('gates = ["cz", "u3", "rest"]', 'did you mean "reset"'),
+        ('base = "ibm-herron"', 'did you mean "ibm-heron"'),
+        (GATES + "couplings = [[0, 1]]", 'couplings: unknown key; did you mean "coupling"'),
         (GATES + "coupling = []", "the list is empty"),
         (GATES + "coupling = [[0, 1], [2, 2]]", "entry 2"),
         (GATES + "coupling = [[0, -1]]", "entry 1"),
@@ -90,7 +90,7 @@ def test_a_bad_file_is_named_with_its_cause(load, text, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("quantinum", "did you mean 'quantinuum'"), ("gone.toml", "no such file")]
+    ("name", "message"), [("quantinum", 'did you mean "quantinuum"'), ("gone.toml", "no such file")]
 )
 def test_an_unknown_device(name, message):
     with pytest.raises(BackendError, match=message):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from qspec_backends.devices.fresh_ancillas import with_wire_per_ancilla
-from qspec_backends.devices.native import to_native
+from qspec_backends.devices.native_translation import to_native
 from qspec_backends.devices.profile import Device
 from qspec_backends.errors import BackendError
 from qspec_ir.circuits import uses_fresh_qubits

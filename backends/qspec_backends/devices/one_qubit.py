@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
+from qspec_ir.arrays import Complexes
 from qspec_ir.euler import ROUNDING, euler_angles
-from qspec_ir.operations import Matrix, gate_matrix
+from qspec_ir.operations import gate_matrix
 from qspec_ir.program import Op
 
 EULER_BASES = (
@@ -28,7 +29,7 @@ def euler_basis(gates: Collection[str]) -> tuple[str, ...] | None:
     return next((basis for basis in EULER_BASES if all(gate in gates for gate in basis)), None)
 
 
-def native_gates(matrix: Matrix, wire: int, gates: Collection[str]) -> list[Op]:
+def native_gates(matrix: Complexes, wire: int, gates: Collection[str]) -> list[Op]:
     ops = []
     for name, angles in _decomposed(matrix, gates):
         wrapped = tuple(math.remainder(angle, math.tau) + 0.0 for angle in angles)
@@ -37,7 +38,7 @@ def native_gates(matrix: Matrix, wire: int, gates: Collection[str]) -> list[Op]:
     return ops
 
 
-def _decomposed(matrix: Matrix, gates: Collection[str]) -> _Gates:
+def _decomposed(matrix: Complexes, gates: Collection[str]) -> _Gates:
     basis = euler_basis(gates)
     theta, phi, lam = euler_angles(matrix)
     if theta == 0 and "rz" in gates:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import os
 import re
@@ -15,6 +14,7 @@ from typing import Any, NoReturn
 from qspec_backends.devices.one_qubit import EULER_BASES, euler_basis
 from qspec_backends.devices.vendors import ALIASES, BUILT_IN
 from qspec_backends.errors import BackendError
+from qspec_ir.errors import suggest
 from qspec_ir.operations import OPERATIONS
 from qspec_ir.text.files import read_text
 
@@ -93,7 +93,7 @@ def load_device(name_or_path: str | os.PathLike[str]) -> Device:
     path = Path(source)
     if not (source and os.path.exists(path)) and not path.suffix:
         raise BackendError(
-            f"there is no device {source!r}; {_suggestion(source, BUILT_IN)}, or give a device file"
+            f"there is no device {source!r}; {suggest(source, BUILT_IN)}, or give a device file"
         )
     try:
         table = tomllib.loads(read_text(path, most_bytes=2**23, error=BackendError))
@@ -107,11 +107,6 @@ def _built_in_name(text: str) -> str | None:
     return name if name in BUILT_IN else ALIASES.get(name)
 
 
-def _suggestion(word: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"did you mean {close[0]!r}" if close else f"use one of {', '.join(sorted(known))}"
-
-
 class _Reader:
     def __init__(self, source: str) -> None:
         self._source = source
@@ -122,7 +117,7 @@ class _Reader:
         self._check_keys("", table, _KEYS)
         if (base := self._typed(table, "base", str, None)) is not None:
             if not (name := _built_in_name(base)):
-                self._refuse("base", f"there is no profile {base!r}; {_suggestion(base, BUILT_IN)}")
+                self._refuse("base", f"there is no profile {base!r}; {suggest(base, BUILT_IN)}")
             table = {**BUILT_IN[name], **table}
         coupling = self._coupling(table)
         times = self._numbers(table, "times", "coherence")
@@ -151,7 +146,7 @@ class _Reader:
             if key in _KEYS and key not in known:
                 self._refuse(prefix + key, "move this key above the file's first [table]")
             if key not in known:
-                self._refuse(prefix + key, f"unknown key; {_suggestion(key, known)}")
+                self._refuse(prefix + key, f"unknown key; {suggest(key, known)}")
 
     def _typed(self, table: Mapping[str, Any], key: str, kind: type, default: Any) -> Any:
         if key in table and type(table[key]) is not kind:
@@ -170,7 +165,7 @@ class _Reader:
             self._refuse("gates", 'give a list of names, such as ["cz", "rz", "sx", "x", "reset"]')
         names = {_GATE_ALIASES.get(name, name) for name in (n.strip().lower() for n in listed)}
         for name in sorted(names - _GATES - _UNUSED_GATES):
-            self._refuse("gates", f"unknown gate {name!r}; {_suggestion(name, _GATES)}")
+            self._refuse("gates", f"unknown gate {name!r}; {suggest(name, sorted(_GATES))}")
         gates = frozenset(names & _GATES)
         if gates.isdisjoint(_ENTANGLERS):
             self._refuse("gates", f"a two-qubit gate is needed: one of {', '.join(_ENTANGLERS)}")

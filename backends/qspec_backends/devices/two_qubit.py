@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from qspec_ir.arrays import Complexes
 from qspec_ir.euler import euler_angles
-from qspec_ir.operations import PAULI, Matrix, gate_matrix, pauli_matrix
+from qspec_ir.operations import PAULI, gate_matrix, pauli_matrix
 from qspec_ir.program import Op
 
 _PAIR = (0, 1)
@@ -47,7 +48,7 @@ def _is_irreducible(ops: Sequence[Op]) -> bool:
     return bool(1e-6 < abs(np.trace(_YY @ matrix.T @ _YY @ matrix)) < 4 - 1e-6)
 
 
-def _unitary(ops: Sequence[Op]) -> Matrix:
+def _unitary(ops: Sequence[Op]) -> Complexes:
     """With determinant 1."""
     total = np.eye(4, dtype=np.complex128)
     for op in ops:
@@ -59,11 +60,11 @@ def _unitary(ops: Sequence[Op]) -> Matrix:
         else:
             order = [0, 1, 2, 3] if op.targets == _PAIR else [0, 2, 1, 3]
             total = gate[order][:, order] @ total
-    special: Matrix = total / np.linalg.det(total) ** 0.25
+    special: Complexes = total / np.linalg.det(total) ** 0.25
     return special
 
 
-def _synthesized(matrix: Matrix, has_zz: bool) -> list[Op]:
+def _synthesized(matrix: Complexes, has_zz: bool) -> list[Op]:
     before, sizes = _canonical(matrix)
     needed = [abs(size) > _NEGLIGIBLE for size in sizes]
     # Turn the axes until a lone term is ZZ, or a missing one is YY.
@@ -77,12 +78,12 @@ def _synthesized(matrix: Matrix, has_zz: bool) -> list[Op]:
     return [*_local_gates(before), *core, *_local_gates(after)]
 
 
-def _canonical(matrix: Matrix) -> tuple[Matrix, list[float]]:
+def _canonical(matrix: Complexes) -> tuple[Complexes, list[float]]:
     """K and a, b, c within ±π/4, such that the matrix is K' exp(i(a XX + b YY + c ZZ)) K."""
     magic = _MAGIC.conj().T @ matrix @ _MAGIC
     square = magic.T @ magic
 
-    def residue(basis: Matrix) -> float:
+    def residue(basis: Complexes) -> float:
         return float(np.abs(np.triu(basis.T @ square @ basis, 1)).max())
 
     # The real and imaginary parts commute. A mixture may have an accidental degeneracy.
@@ -118,7 +119,7 @@ def _with_cx(sizes: Sequence[float], needed: Sequence[bool]) -> list[Op]:
     return [*opening, Op("rx", (0,), (-2 * a,)), Op("rz", (1,), (-2 * c,)), Op("cx", _PAIR)]
 
 
-def _local_gates(product: Matrix) -> list[Op]:
+def _local_gates(product: Complexes) -> list[Op]:
     """The two factors of a Kronecker product."""
     outer = product.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
     row, column = divmod(int(np.abs(outer).argmax()), 4)

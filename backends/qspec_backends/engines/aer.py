@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from qspec_backends.engines.doubled_register import DoubledSimulator, Gate
 from qspec_backends.engines.grid_work import GridWork
-from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Work
+from qspec_backends.engines.protocol import Engine, Sampling, Work
 from qspec_backends.engines.shot_by_shot import ShotByShotWork
 from qspec_backends.errors import import_extra
+from qspec_ir.arrays import Complexes
 from qspec_ir.program import Program, Run
 
 
-def _prepare(gates: Sequence[Gate], qubits: int, threads: int) -> Callable[[Numbers], Numbers]:
+def _prepare(gates: Sequence[Gate], qubits: int, threads: int) -> Callable[[Complexes], Complexes]:
     from qiskit import QuantumCircuit
     from qiskit.circuit.library import UnitaryGate
     from qiskit_aer import AerSimulator
@@ -27,7 +28,7 @@ def _prepare(gates: Sequence[Gate], qubits: int, threads: int) -> Callable[[Numb
     body.save_statevector()
     simulator = AerSimulator(method="statevector", max_parallel_threads=threads)
 
-    def apply(vector: Numbers) -> Numbers:
+    def apply(vector: Complexes) -> Complexes:
         circuit = QuantumCircuit(qubits)
         circuit.set_statevector(vector)
         circuit.compose(body, inplace=True, copy=False)

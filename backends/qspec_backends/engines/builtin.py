@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qspec_backends.engines.chains import summed_chains
-from qspec_backends.engines.density.simulator import BlockSimulator
+from qspec_backends.engines.density.simulator import DensitySimulator
 from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.protocol import Engine, Sampling, Work
 from qspec_backends.engines.walk import Walk
@@ -17,13 +17,15 @@ _STEP_OVERHEAD = 4000
 
 def exact_cost(program: Program) -> int:
     """Elements of ρ times steps, in an exact run. A core does some 4·10⁷ a second."""
-    walk = Walk(program, BlockSimulator(program, 1), summed_chains(program), len(program.diagrams))
+    walk = Walk(
+        program, DensitySimulator(program, 1), summed_chains(program), len(program.diagrams)
+    )
     large = (sweep for sweep in walk.sweeps() if sweep.size > _SMALL_STATE)
     return sum(sweep.steps * (sweep.rows * sweep.size + _STEP_OVERHEAD) for sweep in large)
 
 
 def _plan(program: Program, sampling: Sampling | None, threads: int) -> Work:
-    return GridWork(program, BlockSimulator(program, threads), sampling)
+    return GridWork(program, DensitySimulator(program, threads), sampling)
 
 
 ENGINE: Engine = _plan

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from qspec_backends.engines.job import Assignment
-from qspec_backends.engines.protocol import Numbers
 from qspec_backends.errors import BackendError
+from qspec_ir.arrays import Complexes
 
 FORMAT = 1
 FILE_NAME = "checkpoint.npz"
@@ -31,7 +31,7 @@ class Checkpoint:
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.path, self._fingerprint = folder / FILE_NAME, fingerprint
         self.settings: dict[str, Any] = {}
-        self.results: dict[Assignment, Numbers] = {}
+        self.results: dict[Assignment, Complexes] = {}
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
     def load(self, *, resume: bool) -> None:
@@ -62,7 +62,7 @@ class Checkpoint:
         except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
             raise BackendError(f"{self.path}: the checkpoint is damaged; {restart}") from None
 
-    def add(self, assignment: Assignment, numbers: Numbers) -> None:
+    def add(self, assignment: Assignment, numbers: Complexes) -> None:
         self.results[assignment] = numbers
         if (start := time.monotonic()) >= self._due:
             self._save()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_backends.engines.chains import Link, Mix
-from qspec_backends.engines.protocol import Numbers
+from qspec_ir.arrays import Complexes
 from qspec_ir.operations import RELEASES, gate_matrix
 from qspec_ir.program import SCRATCH_ROLES, Program, Run
 
@@ -24,12 +24,12 @@ _GATES_A_CIRCUIT = 4000
 class Gate(NamedTuple):
     """Qubit k is bit k of the vector's index. The first target is the matrix's highest bit."""
 
-    matrix: Numbers
+    matrix: Complexes
     targets: tuple[int, ...]
 
 
 # From gates and a number of qubits, a function that applies them to a vector of norm 1.
-Prepare = Callable[[Sequence[Gate], int], Callable[[Numbers], Numbers]]
+Prepare = Callable[[Sequence[Gate], int], Callable[[Complexes], Complexes]]
 
 
 class DoubledSimulator:
@@ -41,7 +41,7 @@ class DoubledSimulator:
         self._gates = {name: self._doubled(name) for name in program.blocks}
         used = (target for gates in self._gates.values() for g in gates for target in g.targets)
         self._qubits = max(2 * len(kept), max(used, default=0) + 1)
-        self._circuits: dict[tuple[Run, bool, int], Callable[[Numbers], Numbers]] = {}
+        self._circuits: dict[tuple[Run, bool, int], Callable[[Complexes], Complexes]] = {}
 
     def spaces(self, links: tuple[Link, ...]) -> list[None]:
         return [None] * (len(links) + 1)
@@ -52,10 +52,10 @@ class DoubledSimulator:
     def table_size(self, space: None) -> int:
         return 0
 
-    def start(self, space: None) -> Numbers:
+    def start(self, space: None) -> Complexes:
         return np.eye(1, self.size(space), dtype=np.complex128)
 
-    def observables(self, space: None) -> Numbers:
+    def observables(self, space: None) -> Complexes:
         measurement, states = self._program.measurement, np.arange(2 ** len(self._place))
         diagonal = sum((states >> k & 1) * (3 << 2 * k) for k in range(len(self._place)))
         ones = np.array([states >> self._place[wire] & 1 for wire in measurement.wires])
@@ -63,19 +63,21 @@ class DoubledSimulator:
         observables[:, diagonal] = 1 - 2 * ones if measurement.kind == "sign" else ones
         return observables
 
-    def mix(self, mix: Mix, before: None, after: None, states: Numbers, backward: bool) -> Numbers:
+    def mix(
+        self, mix: Mix, before: None, after: None, states: Complexes, backward: bool
+    ) -> Complexes:
         total = np.zeros_like(states)
         for name, factor in zip(*mix, strict=True):
             total += factor * self._apply(Run((name,)), states, backward)
         return total
 
-    def advance(self, run: Run, space: None, states: Numbers, backward: bool) -> Numbers:
+    def advance(self, run: Run, space: None, states: Complexes, backward: bool) -> Complexes:
         most = max(_GATES_A_CIRCUIT // max(len(self._sequence(run.blocks)), 1), 1)
         for done in range(0, run.times, most):
             states = self._apply(Run(run.blocks, min(most, run.times - done)), states, backward)
         return states
 
-    def _apply(self, run: Run, states: Numbers, backward: bool) -> Numbers:
+    def _apply(self, run: Run, states: Complexes, backward: bool) -> Complexes:
         norm, row_qubits = np.linalg.norm(states), (len(states) - 1).bit_length()
         if not norm:
             return states

@@ -9,10 +9,11 @@ import numpy as np
 
 from qspec_backends.engines.chains import circuit_chains, summed_chains
 from qspec_backends.engines.cores import single_threaded_blas
-from qspec_backends.engines.protocol import Advance, Numbers, Sampling, Task
+from qspec_backends.engines.protocol import Advance, Sampling, Task
 from qspec_backends.engines.shot_plan import ShotPlan
 from qspec_backends.engines.walk import Simulator, Walk
 from qspec_backends.estimates import Estimates
+from qspec_ir.arrays import Complexes
 from qspec_ir.program import Program
 
 # Elements times steps: a task of some tenths of a second, unless one row takes longer.
@@ -44,7 +45,7 @@ class GridWork:
         rows = max(TASK_COST * points // cost, 1) if cost else points
         return [(start, min(start + rows, points)) for start in range(0, points, rows)]
 
-    def run(self, task: Task, advance: Advance) -> Numbers:
+    def run(self, task: Task, advance: Advance) -> Complexes:
         points = range(*task)
         with single_threaded_blas():
             values = self._walk.values(points, advance)
@@ -58,7 +59,7 @@ class GridWork:
             return np.stack([estimates.values, np.asarray(estimates.variance)]).ravel()
         return values.ravel()
 
-    def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates:
+    def combine(self, results: Iterable[tuple[Task, Complexes]]) -> Estimates:
         program = self._program
         shape = (2 if self._plan else 1, len(program.diagrams), *program.shape)
         whole = np.zeros((*shape, len(program.measurement.wires)), dtype=np.complex128)

@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import NamedTuple
 from uuid import uuid4
 
-from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Task, Trajectories, Work
+from qspec_backends.engines.protocol import Engine, Sampling, Task, Trajectories, Work
 from qspec_backends.engines.row_work import RowWork
 from qspec_backends.registry import load_backend
+from qspec_ir.arrays import Complexes
 from qspec_ir.draws.sequence import Draws
 from qspec_ir.program import Program
 
@@ -64,7 +65,7 @@ class Assignment(NamedTuple):
 _latest = threading.local()
 
 
-def run_remotely(job: Job, assignment: Assignment, threads: int) -> Numbers:
+def run_remotely(job: Job, assignment: Assignment, threads: int) -> Complexes:
     """A worker keeps its latest plan, whose tables serve all of that part's tasks."""
     if getattr(_latest, "identity", None) != job.identity:
         _latest.identity, _latest.job, _latest.part = job.identity, job, None

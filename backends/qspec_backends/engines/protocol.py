@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_backends.estimates import Estimates
+from qspec_ir.arrays import Complexes
 from qspec_ir.program import Program
 
-Numbers = NDArray[np.complex128]
 Task = tuple[int, ...]
 
 # Called with each share of a task, or of a whole run, that gets done.
@@ -51,10 +50,10 @@ class Work(Protocol):
 
     def tasks(self) -> Sequence[Task]: ...
 
-    def run(self, task: Task, advance: Advance) -> Numbers:
+    def run(self, task: Task, advance: Advance) -> Complexes:
         """The task's result, as a flat array."""
 
-    def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates: ...
+    def combine(self, results: Iterable[tuple[Task, Complexes]]) -> Estimates: ...
 
 
 class Engine(Protocol):

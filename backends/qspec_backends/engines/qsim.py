@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from qspec_backends.engines.doubled_register import DoubledSimulator, Gate
 from qspec_backends.engines.grid_work import GridWork
-from qspec_backends.engines.protocol import Engine, Numbers, Sampling, Work
+from qspec_backends.engines.protocol import Engine, Sampling, Work
 from qspec_backends.engines.shot_by_shot import ShotByShotWork
 from qspec_backends.targets.cirq_target import to_cirq
+from qspec_ir.arrays import Complexes
 from qspec_ir.program import Program, Run
 
 _QUBITS_WORTH_THREADS = 18
@@ -28,7 +29,7 @@ def _options(qubits: int, threads: int) -> qsimcirq.QSimOptions:
     )
 
 
-def _prepare(gates: Sequence[Gate], qubits: int, threads: int) -> Callable[[Numbers], Numbers]:
+def _prepare(gates: Sequence[Gate], qubits: int, threads: int) -> Callable[[Complexes], Complexes]:
     line = cirq.LineQubit.range(qubits)
     moments: dict[int, cirq.Moment] = {}
     for gate in gates:
@@ -38,7 +39,7 @@ def _prepare(gates: Sequence[Gate], qubits: int, threads: int) -> Callable[[Numb
     circuit = cirq.Circuit.from_moments(*(moments[id(gate)] for gate in gates))
     simulator = qsimcirq.QSimSimulator(_options(qubits, threads), circuit_memoization_size=1)
 
-    def apply(vector: Numbers) -> Numbers:
+    def apply(vector: Complexes) -> Complexes:
         # Unlike `simulate`, this leaves the norm alone; that of ρ as a vector is not 1.
         _, result, _ = simulator.simulate_into_1d_array(
             circuit, qubit_order=line[::-1], initial_state=vector.astype(np.complex64)

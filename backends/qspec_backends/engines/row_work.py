@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qspec_backends.engines.protocol import Advance, Engine, Numbers, Sampling, Task, Work
+from qspec_backends.engines.protocol import Advance, Engine, Sampling, Task, Work
 from qspec_backends.estimates import Estimates
+from qspec_ir.arrays import Complexes
 from qspec_ir.draws.binding import Binding
 from qspec_ir.program import Program
 
@@ -42,12 +43,12 @@ class RowWork:
     def tasks(self) -> list[Task]:
         return list(itertools.product(*map(range, self._program.shape[:-1])))
 
-    def run(self, task: Task, advance: Advance) -> Numbers:
+    def run(self, task: Task, advance: Advance) -> Complexes:
         work = self._plan(task)
         found = work.combine((own, work.run(own, lambda share: None)) for own in work.tasks())
         return np.ravel([found.values, *([] if found.variance is None else [found.variance])])
 
-    def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates:
+    def combine(self, results: Iterable[tuple[Task, Complexes]]) -> Estimates:
         program = self._program
         shape = (2 if self._sampling else 1, len(program.diagrams), *program.shape)
         whole = np.zeros((*shape, len(program.measurement.wires)), dtype=np.complex128)

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_backends.engines.protocol import Advance, Numbers, Sampling, Task
+from qspec_backends.engines.protocol import Advance, Sampling, Task
 from qspec_backends.engines.shot_plan import ShotPlan
 from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates
+from qspec_ir.arrays import Complexes
 from qspec_ir.circuits import paths
 from qspec_ir.counts import Tally, circuit_total
 from qspec_ir.program import Program, Run
@@ -57,14 +58,14 @@ class ShotByShotWork:
             for first in range(0, count, self._batch)
         ]
 
-    def run(self, task: Task, advance: Advance) -> Numbers:
+    def run(self, task: Task, advance: Advance) -> Complexes:
         point, path, first, shots = task
         indices = tuple(map(int, np.unravel_index(point, self._program.shape)))
         seed = int(self._sampling.generator(point, path, first).integers(2**31))
         runs = self._paths[path].runs(self._program, indices)
         return self._sample(self._program, runs, shots, seed).astype(np.complex128)
 
-    def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates:
+    def combine(self, results: Iterable[tuple[Task, Complexes]]) -> Estimates:
         shape, bits = self._program.shape, len(self._program.measurement.wires)
         ones = np.zeros((len(self._paths), math.prod(shape), bits))
         for (point, path, _, _), counts in results:

@@ -6,7 +6,8 @@ import numpy as np
 
 from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates
-from qspec_backends.shots import Reals, allocate_shots, bit_statistics
+from qspec_backends.shots import allocate_shots, bit_statistics
+from qspec_ir.arrays import Reals
 from qspec_ir.circuits import path_weights
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program

@@ -13,14 +13,13 @@ from functools import cached_property
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_backends.engines.chains import Chain, Link, Mix
-from qspec_backends.engines.protocol import Advance, Numbers
+from qspec_backends.engines.protocol import Advance
+from qspec_ir.arrays import Complexes, Indices
 from qspec_ir.program import Program, Repeat, Run
 
 Space = TypeVar("Space", bound=Hashable)
-Rows = NDArray[np.intp]
 
 # States are batched up to about the size of a cache.
 _BATCH_ELEMENTS = 2**18
@@ -38,15 +37,15 @@ class Simulator(Protocol[Space]):
     def table_size(self, space: Space) -> int:
         """Elements of the matrices that it keeps to advance states in this space."""
 
-    def start(self, space: Space) -> Numbers: ...
+    def start(self, space: Space) -> Complexes: ...
 
-    def observables(self, space: Space) -> Numbers: ...
+    def observables(self, space: Space) -> Complexes: ...
 
     def mix(
-        self, mix: Mix, before: Space, after: Space, states: Numbers, backward: bool
-    ) -> Numbers: ...
+        self, mix: Mix, before: Space, after: Space, states: Complexes, backward: bool
+    ) -> Complexes: ...
 
-    def advance(self, run: Run, space: Space, states: Numbers, backward: bool) -> Numbers: ...
+    def advance(self, run: Run, space: Space, states: Complexes, backward: bool) -> Complexes: ...
 
 
 class _Node(NamedTuple, Generic[Space]):
@@ -55,7 +54,7 @@ class _Node(NamedTuple, Generic[Space]):
     after: Space
 
 
-Route = tuple[_Node[Space], ...]
+Trail = tuple[_Node[Space], ...]
 
 
 class Sweep(NamedTuple):
@@ -77,24 +76,24 @@ class Walk(Generic[Space]):
         is_row = math.prod(program.shape[:-1]) == 1
         self._forward_axes = len(program.delays) - (not is_row)
         self._columns = math.prod(program.shape[self._forward_axes :]) * self._bits
-        self._endings: defaultdict[Route[Space], list[tuple[Chain, int]]] = defaultdict(list)
-        self._suffixes: dict[Route[Space], int] = {}
+        self._endings: defaultdict[Trail[Space], list[tuple[Chain, int]]] = defaultdict(list)
+        self._suffixes: dict[Trail[Space], int] = {}
         for chain in chains:
             if spaces := simulator.spaces(chain.links):
-                route = tuple(map(_Node, chain.links, spaces, spaces[1:]))
+                trail = tuple(map(_Node, chain.links, spaces, spaces[1:]))
                 repeats = [k for k, link in enumerate(chain.links) if isinstance(link, Repeat)]
                 cut = repeats[self._forward_axes - 1] + 1
-                # The cut's own space closes the backward route, which may have no other node.
-                suffix = (*route[: cut - 1 : -1], route[cut - 1]._replace(link=Mix((), ())))
+                # The cut's own space closes the backward trail, which may have no other node.
+                suffix = (*trail[: cut - 1 : -1], trail[cut - 1]._replace(link=Mix((), ())))
                 number = self._suffixes.setdefault(suffix, len(self._suffixes))
-                self._endings[route[:cut]].append((chain, number))
+                self._endings[trail[:cut]].append((chain, number))
 
     @property
     def memory(self) -> int:
         size = self._simulator.size
-        nodes = [node for route in (*self._endings, *self._suffixes) for node in route]
+        nodes = [node for trail in (*self._endings, *self._suffixes) for node in trail]
         largest = max((size(node.after) for node in nodes), default=0)
-        kept = sum(size(route[-1].after) for route in self._suffixes) * self._columns
+        kept = sum(size(trail[-1].after) for trail in self._suffixes) * self._columns
         output = self._slots * math.prod(self._program.shape) * self._bits
         spaces = {node.after for node in nodes if isinstance(node.link, Repeat)}
         kept += sum(map(self._simulator.table_size, spaces))
@@ -102,69 +101,69 @@ class Walk(Generic[Space]):
 
     def sweeps(self) -> Iterator[Sweep]:
         """Each pass through a delay that the walk makes."""
-        seen: set[Route[Space]] = set()
-        for routes, start in ((self._endings, 1), (self._suffixes, self._bits)):
-            for route in routes:
+        seen: set[Trail[Space]] = set()
+        for trails, start in ((self._endings, 1), (self._suffixes, self._bits)):
+            for trail in trails:
                 rows = start
-                for depth, (link, _, space) in enumerate(route, start=1):
+                for depth, (link, _, space) in enumerate(trail, start=1):
                     if isinstance(link, Repeat):
                         steps = self._program.delay(link.delay).steps
-                        if route[:depth] not in seen:
-                            seen.add(route[:depth])
+                        if trail[:depth] not in seen:
+                            seen.add(trail[:depth])
                             yield Sweep(link.delay, rows, max(steps), self._simulator.size(space))
                         rows *= len(steps)
 
-    def values(self, first_points: range, advance: Advance) -> Numbers:
+    def values(self, first_points: range, advance: Advance) -> Complexes:
         """Shape (slot, point of the first delay, *other delays, bit)."""
         shape = (len(first_points), *self._program.shape[1:])
         count = math.prod(shape[: self._forward_axes])
         values = np.zeros((self._slots, count, self._columns), dtype=np.complex128)
         if self._endings:
-            covectors, routes = self._covectors, list(self._endings)
-            start = self._simulator.start(routes[0][0].before)
-            found = self._spread(routes, 0, np.zeros(1, np.intp), start, first_points)
-            for route, rows, states in found:
-                for chain, suffix in self._endings[route]:
+            covectors, trails = self._covectors, list(self._endings)
+            start = self._simulator.start(trails[0][0].before)
+            found = self._spread(trails, 0, np.zeros(1, np.intp), start, first_points)
+            for trail, rows, states in found:
+                for chain, suffix in self._endings[trail]:
                     values[chain.slot, rows] += chain.weight * (states @ covectors[suffix].T)
-                advance(len(rows) / count / len(routes))
+                advance(len(rows) / count / len(trails))
         return values.reshape(self._slots, *shape, self._bits)
 
     @cached_property
-    def _covectors(self) -> list[Numbers]:
+    def _covectors(self) -> list[Complexes]:
         """For each suffix, a row for each point of the last delay and each bit."""
         size, points = self._simulator.size, self._columns // self._bits
         covectors = [
-            np.empty((self._columns, size(route[-1].after)), dtype=np.complex128)
-            for route in self._suffixes
+            np.empty((self._columns, size(trail[-1].after)), dtype=np.complex128)
+            for trail in self._suffixes
         ]
-        by_end: defaultdict[Space, list[Route[Space]]] = defaultdict(list)
-        for route in self._suffixes:
-            by_end[route[0].after].append(route)
-        for space, routes in by_end.items():
+        by_end: defaultdict[Space, list[Trail[Space]]] = defaultdict(list)
+        for trail in self._suffixes:
+            by_end[trail[0].after].append(trail)
+        for space, trails in by_end.items():
             observables = self._simulator.observables(space)
-            for route, rows, states in self._spread(routes, 0, np.arange(self._bits), observables):
+            for trail, rows, states in self._spread(trails, 0, np.arange(self._bits), observables):
                 bit, point = np.divmod(rows, points)
-                covectors[self._suffixes[route]][point * self._bits + bit] = states
+                covectors[self._suffixes[trail]][point * self._bits + bit] = states
         return covectors
 
     def _spread(
         self,
-        routes: Sequence[Route[Space]],
+        trails: Sequence[Trail[Space]],
         depth: int,
-        rows: Rows,
-        states: Numbers,
+        rows: Indices,
+        states: Complexes,
         first_points: range | None = None,
-    ) -> Iterator[tuple[Route[Space], Rows, Numbers]]:
-        """Takes the states along every route: forwards if given `first_points`, else backwards."""
+    ) -> Iterator[tuple[Trail[Space], Indices, Complexes]]:
+        """Takes the states along every trail: forwards if given `first_points`, else backwards."""
         backward = first_points is None
-        branches: defaultdict[_Node[Space], list[Route[Space]]] = defaultdict(list)
-        for route in routes:
-            if depth == len(route) - backward:
-                yield route, rows, states
+        branches: defaultdict[_Node[Space], list[Trail[Space]]] = defaultdict(list)
+        for trail in trails:
+            if depth == len(trail) - backward:
+                yield trail, rows, states
             else:
-                branches[route[depth]].append(route)
+                branches[trail[depth]].append(trail)
         for (link, before, after), branch in branches.items():
-            batches: Iterable[tuple[Rows, Numbers]]
+            batches: Iterable[tuple[Indices, Complexes]]
             if isinstance(link, Mix):
                 batches = [(rows, self._simulator.mix(link, before, after, states, backward))]
             else:
@@ -177,12 +176,12 @@ class Walk(Generic[Space]):
                 yield from self._spread(branch, depth + 1, *batch, first_points)
 
     def _sweep(
-        self, repeat: Repeat, space: Space, points: range, states: Numbers, backward: bool
-    ) -> Iterator[tuple[int, Numbers]]:
+        self, repeat: Repeat, space: Space, points: range, states: Complexes, backward: bool
+    ) -> Iterator[tuple[int, Complexes]]:
         """Points whose circuits start alike (or, backwards, end alike) continue one another."""
         delay = self._program.delay(repeat.delay)
 
-        def advance(states: Numbers, blocks: tuple[str, ...], times: int = 1) -> Numbers:
+        def advance(states: Complexes, blocks: tuple[str, ...], times: int = 1) -> Complexes:
             if not (blocks and times):
                 return states
             return self._simulator.advance(Run(blocks, times), space, states, backward)
@@ -206,10 +205,10 @@ class Walk(Generic[Space]):
                 yield point, advance(ahead, own)
 
 
-def _batched(parts: Iterable[tuple[Rows, Numbers]]) -> Iterator[tuple[Rows, Numbers]]:
-    held: list[tuple[Rows, Numbers]] = []
+def _batched(parts: Iterable[tuple[Indices, Complexes]]) -> Iterator[tuple[Indices, Complexes]]:
+    held: list[tuple[Indices, Complexes]] = []
 
-    def joined() -> tuple[Rows, Numbers]:
+    def joined() -> tuple[Indices, Complexes]:
         rows, states = zip(*held, strict=True)
         held.clear()
         return np.concatenate(rows), np.concatenate(states) if len(states) > 1 else states[0]

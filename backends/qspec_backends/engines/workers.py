@@ -10,10 +10,10 @@ from concurrent.futures import BrokenExecutor, as_completed
 
 from qspec_backends.engines.cores import usable_cores
 from qspec_backends.engines.job import Assignment, Job, run_remotely
-from qspec_backends.engines.protocol import Numbers
 from qspec_backends.errors import BackendError, import_extra
+from qspec_ir.arrays import Complexes
 
-Results = Iterator[tuple[Assignment, Numbers]]
+Results = Iterator[tuple[Assignment, Complexes]]
 
 _CONNECT_SECONDS = 10
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qspec_ir.draws.sampler import BLOCK
+from qspec_ir.draws.sampler import BATCH
 from qspec_ir.draws.sequence import Draws
 
 _TYPE = np.dtype("<f4")
@@ -22,7 +22,7 @@ def table_bytes(draws: Draws) -> int:
 def write_table(draws: Draws, path: Path) -> int:
     """A few draws at a time, so that the table need not fit in memory. Returns its size."""
     width = draws.timeline.width
-    rows = min(max(_ANGLES_A_PIECE // (BLOCK * max(width, 1)), 1) * BLOCK, _MOST_DRAWS_A_PIECE)
+    rows = min(max(_ANGLES_A_PIECE // (BATCH * max(width, 1)), 1) * BATCH, _MOST_DRAWS_A_PIECE)
     header = {"descr": _TYPE.str, "fortran_order": False, "shape": (len(draws), width)}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)

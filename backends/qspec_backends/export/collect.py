@@ -12,9 +12,9 @@ import numpy as np
 
 from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates, ensemble_mean
-from qspec_backends.export.counts import Outcomes, read_outcomes
 from qspec_backends.export.json_file import read_json
 from qspec_backends.export.manifest import Entry, Manifest, read_manifest, value_shape
+from qspec_backends.export.measured_counts import Outcomes, read_outcomes
 from qspec_backends.shots import bit_statistics
 from qspec_ir.arrays import Reals
 from qspec_ir.program import Measurement

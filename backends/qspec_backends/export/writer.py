@@ -10,7 +10,7 @@ from typing import Any
 from qspec_backends.errors import BackendError
 from qspec_backends.export.angle_table import table_bytes, write_table
 from qspec_backends.export.destination import export_folder
-from qspec_backends.export.draws import BoundDraws, Templates
+from qspec_backends.export.drawn_circuits import BoundDraws, Templates
 from qspec_backends.export.manifest import ANGLES, MANIFEST, Entry, describe, writing_manifest
 from qspec_backends.export.size import estimate_bytes, too_large
 from qspec_backends.registry import load_backend

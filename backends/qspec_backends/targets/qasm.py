@@ -10,18 +10,21 @@ from functools import cache
 from qspec_backends.errors import BackendError
 from qspec_backends.targets.angles import LINEAR_ANGLES, qasm_angle, symbolic_angles
 from qspec_backends.targets.assembly import Assembler
-from qspec_ir.coefficients import Drawn
+from qspec_ir.coefficients import FUNCTIONS, Drawn
 from qspec_ir.program import Op, Program, Run
 from qspec_ir.verify import NAME
 
-_RESERVED = re.compile(
-    "c|q|_step|pi|tau|euler|im|dt|ns|us|ms|true|false|OPENQASM|include|defcalgrammar|def|cal|defcal"
-    "|gate|extern|box|let|break|continue|if|else|end|return|for|while|in|switch|case|default|pragma"
-    "|input|output|const|readonly|mutable|qreg|qubit|creg|bool|bit|int|uint|float|angle|complex"
-    "|array|void|duration|stretch|gphase|inv|pow|ctrl|negctrl|durationof|delay|reset|measure"
-    "|barrier|sqrt|exp|log|mod|(arc)?(sin|cos|tan)|U|CX|c?[pxyzh]|[st](dg)?|sx|c?r[xyz]|r|rzz"
-    "|c?swap|ccx|cu|c?phase|id|u[123]"
-)
+_WORDS = """
+    OPENQASM include defcalgrammar def cal defcal gate extern box let break continue if else end
+    return for while in switch case default pragma input output const readonly mutable qreg qubit
+    creg bool bit int uint float angle complex array void duration stretch gphase inv pow ctrl
+    negctrl durationof delay reset measure barrier opaque true false im dt ns us ms s pi tau euler
+    arccos arcsin arctan acos ceiling floor log ln mod popcount rotl rotr tan real imag sizeof
+    U CX p x y z h sdg t tdg sx rx ry rz cx cy cz cp crx cry crz ch swap ccx cswap cu phase cphase
+    id u u1 u2 u3 i v vi si ti cnot xx yy zz xy ms prx gpi gpi2 ecr iswap q c inf nan
+"""
+# The keywords, functions and gates of any dialect. A spec refuses them as parameters too.
+RESERVED_NAMES = frozenset({*_WORDS.split(), *FUNCTIONS})
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,7 @@ class QasmPrinter:
 
 
 def _input(symbol: str) -> str:
-    if _RESERVED.fullmatch(symbol) or not NAME.fullmatch(symbol):
+    # The printer itself declares the last three.
+    if symbol in {*RESERVED_NAMES, "_step", "r", "rzz"} or not NAME.fullmatch(symbol):
         raise BackendError(f"OpenQASM cannot take {symbol!r} as a symbol's name; rename the symbol")
     return f"input float {symbol};\n"

@@ -20,7 +20,7 @@ from qspec_ir.noise import Phase, Source, angle_names
 Angles = NDArray[np.floating[Any]]
 
 # This many draws share a random generator.
-BLOCK = 16
+BATCH = 16
 # Arrays of this many numbers stay in a core's cache.
 _PIECE = 2**15
 _MOST_WAVE_VALUES = 2**29
@@ -49,8 +49,8 @@ class Sampler:
 
     def angles(self, first: int, count: int) -> Angles:
         """The draws from `first` on, as (column of the timeline, draw)."""
-        start = first - first % BLOCK
-        phases = self._phases(start, math.ceil((first + count - start) / BLOCK))
+        start = first - first % BATCH
+        phases = self._phases(start, math.ceil((first + count - start) / BATCH))
         phases = phases[:, :, first - start :][:, :, :count]
         table = np.empty((self._timeline.width, count), dtype=self._type)
         for group in self._groups:
@@ -89,21 +89,21 @@ class Sampler:
         indices = (np.searchsorted(distinct, part) for part in times[1:])
         return [_Group(*g, i) for g, i in zip(groups, indices, strict=True)], distinct * dt
 
-    def _phases(self, start: int, blocks: int) -> Angles:
-        """∫₀ᵗ ξ as (site, time, draw), for whole blocks of draws."""
-        noise, count = self._noise, blocks * BLOCK
+    def _phases(self, start: int, batches: int) -> Angles:
+        """∫₀ᵗ ξ as (site, time, draw), for whole batches of draws."""
+        noise, count = self._noise, batches * BATCH
         phases = np.zeros((self._sites, len(self._times), count), dtype=self._type)
         phases += self._drift[:, :, None]
         if noise.offsets:
             offsets = self._offsets[start : start + count, : self._sites].T
             phases[: len(offsets), :, : offsets.shape[1]] += offsets[:, None] * self._times[:, None]
         generators = [
-            np.random.default_rng(np.random.SeedSequence(noise.seed, spawn_key=(block,)))
-            for block in range(start // BLOCK, start // BLOCK + blocks)
+            np.random.default_rng(np.random.SeedSequence(noise.seed, spawn_key=(batch,)))
+            for batch in range(start // BATCH, start // BATCH + batches)
             if noise.sources
         ]
         for source, waves in zip(noise.sources, self._waves, strict=True):
-            shape = (len(source.copies), BLOCK, waves.shape[1])
+            shape = (len(source.copies), BATCH, waves.shape[1])
             normals = np.hstack([_normals(generator, shape) for generator in generators])
             for copy, amplitudes in zip(source.copies, normals, strict=True):
                 integral = waves @ amplitudes.T

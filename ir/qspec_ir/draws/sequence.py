@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from qspec_ir.draws.binding import Binding
-from qspec_ir.draws.sampler import BLOCK, Angles, Sampler
+from qspec_ir.draws.sampler import BATCH, Angles, Sampler
 from qspec_ir.draws.timeline import Timeline
 from qspec_ir.program import Program
 
@@ -25,9 +25,9 @@ class Draws:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, draw: int) -> Binding:
-        block, place = divmod(draw, BLOCK)
-        if self._latest is None or self._latest[0] != block:
-            self._latest = block, self.angles(block * BLOCK, BLOCK)
+        batch, place = divmod(draw, BATCH)
+        if self._latest is None or self._latest[0] != batch:
+            self._latest = batch, self.angles(batch * BATCH, BATCH)
         return Binding(self.timeline, self._latest[1][:, place].tolist())
 
     def angles(self, first: int, count: int) -> Angles:

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import json
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from qspec_ir.errors import QspecError
 
@@ -44,3 +48,14 @@ def read_text(path: Path, *, most_bytes: int, error: type[QspecError]) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = data.decode(encoding or "utf-8", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_json(text: str, on_repeat: Callable[[str], Exception]) -> Any:
+    """Parses JSON, and raises `on_repeat(key)` where `json` would silently drop a repeated key."""
+
+    def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            raise on_repeat(Counter(key for key, _ in pairs).most_common(1)[0][0])
+        return found
+
+    return json.loads(text, object_pairs_hook=table)

@@ -7,33 +7,33 @@ from collections.abc import Sequence
 
 import networkx
 
-from qspec_backends.devices.routing.beam_search import Route, Router
+from qspec_backends.devices.routing.beam_search import BeamSearch, Route
 from qspec_backends.devices.routing.chip import Chip
-from qspec_backends.devices.routing.lookahead import Style
-from qspec_backends.devices.routing.meetings import Tasks
+from qspec_backends.devices.routing.lookahead import Tuning
+from qspec_backends.devices.routing.meetings import Meetings
 from qspec_backends.devices.routing.placement import Layout
 
-# Effort is counted in tasks routed, never in seconds, so equal input gives equal output.
+# Effort is counted in meetings routed, never in seconds, so equal input gives equal output.
 _EFFORT = 24_000
 _MOST_TRIALS = 240
 _WIDE_BEAM = 8
 _FINALISTS = 4
 
 
-def best_cycle(chip: Chip, steps: Sequence[Tasks], wires: Sequence[int]) -> Route:
+def best_cycle(chip: Chip, steps: Sequence[Meetings], wires: Sequence[int]) -> Route:
     """Seeded restarts with a greedy router, then a wide beam from the best of them."""
-    router, rng = Router(chip, steps), random.Random(0)
+    search, rng = BeamSearch(chip, steps), random.Random(0)
     trials = min(_EFFORT // max(sum(map(len, steps)), 1), _MOST_TRIALS)
-    found: list[tuple[Route, Style]] = []
+    found: list[tuple[Route, Tuning]] = []
 
-    def attempt(layout: Layout, style: Style) -> Route:
-        found.append((router.route(layout, layout, style), style))
+    def attempt(layout: Layout, tuning: Tuning) -> Route:
+        found.append((search.route(layout, layout, tuning), tuning))
         return found[-1][0]
 
     for restart in range(max(trials // 12, 1)):
         layout = _seed(chip, steps, wires, rng, restart)
         for _ in range(3 if trials > 3 else 1):
-            route = attempt(layout, _style(rng, 1))
+            route = attempt(layout, _tuning(rng, 1))
             layout = route.loose_end
             if not route.cost:
                 return route
@@ -41,16 +41,16 @@ def best_cycle(chip: Chip, steps: Sequence[Tasks], wires: Sequence[int]) -> Rout
         for _ in range(count):
             found.sort(key=lambda entry: entry[0].cost)
             route, _ = rng.choice(found[:_FINALISTS])
-            attempt(rng.choice([route.loose_end, route.layouts[-1]]), _style(rng, width))
+            attempt(rng.choice([route.loose_end, route.layouts[-1]]), _tuning(rng, width))
     return min((route for route, _ in found), key=lambda route: route.cost)
 
 
-def best_route(chip: Chip, tasks: Tasks, start: Layout, goal: Layout) -> Route:
+def best_route(chip: Chip, meetings: Meetings, start: Layout, goal: Layout) -> Route:
     """For a block that runs between two given layouts."""
-    router = Router(chip, [tasks])
-    width = max(1, min(_WIDE_BEAM, _EFFORT // (8 * len(tasks) + 1)))
-    styles = [Style(width), Style(width, decay=0.8, pull=1.0)][:width]
-    return min((router.route(start, goal, s) for s in styles), key=lambda route: route.cost)
+    search = BeamSearch(chip, [meetings])
+    width = max(1, min(_WIDE_BEAM, _EFFORT // (8 * len(meetings) + 1)))
+    tunings = [Tuning(width), Tuning(width, decay=0.8, pull=1.0)][:width]
+    return min((search.route(start, goal, s) for s in tunings), key=lambda route: route.cost)
 
 
 def with_idle_wires_near(route: Route, chip: Chip, idle: Sequence[int]) -> list[Layout]:
@@ -66,15 +66,17 @@ def with_idle_wires_near(route: Route, chip: Chip, idle: Sequence[int]) -> list[
     return [{**layout, **dict(zip(movable, spare, strict=False))} for layout in route.layouts]
 
 
-def _style(rng: random.Random, width: int) -> Style:
-    return Style(width, rng.uniform(1.0, 3.0), rng.uniform(0.4, 0.85), rng.uniform(0.2, 1.2))
+def _tuning(rng: random.Random, width: int) -> Tuning:
+    return Tuning(width, rng.uniform(1.0, 3.0), rng.uniform(0.4, 0.85), rng.uniform(0.2, 1.2))
 
 
 def _seed(
-    chip: Chip, steps: Sequence[Tasks], wires: Sequence[int], rng: random.Random, restart: int
+    chip: Chip, steps: Sequence[Meetings], wires: Sequence[int], rng: random.Random, restart: int
 ) -> Layout:
-    """The wires along a walk through the chip, in the order of the program or of their tasks."""
-    met = dict.fromkeys(w for step in steps for task in step if task.wires[1:] for w in task.wires)
+    """The wires along a walk through the chip, in the order of the program or of their meetings."""
+    met = dict.fromkeys(
+        w for step in steps for meeting in step if meeting.wires[1:] for w in meeting.wires
+    )
     busy = [wire for wire in met if wire in wires]
     order: list[int | None] = [*(sorted(busy) if restart % 2 else busy)]
     if restart:

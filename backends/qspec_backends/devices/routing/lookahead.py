@@ -1,4 +1,4 @@
-"""The router's estimate of what the tasks ahead will cost from a placement."""
+"""The router's estimate of what the meetings ahead will cost from a placement."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qspec_backends.devices.routing.chip import Chip
-from qspec_backends.devices.routing.meetings import Task
+from qspec_backends.devices.routing.meetings import Meeting
 from qspec_backends.devices.routing.placement import FREE, Layout, Placement
 
 _LOOKAHEAD = 48
 
 
-class Style(NamedTuple):
+class Tuning(NamedTuple):
     """The beam's width, and how the search weighs what is still to come.
 
-    A step of distance in a coming task counts as `weight` CX, times `decay` for each task that
-    it waits for. The pull of the final layout is `pull` times that.
+    A step of distance in a coming meeting counts as `weight` CX, times `decay` for each meeting
+    that it waits for. The pull of the final layout is `pull` times that.
     """
 
     width: int = 1
@@ -26,26 +26,26 @@ class Style(NamedTuple):
     pull: float = 0.5
 
 
-class Outlook:
+class Lookahead:
     """The weighted distances that count: between wires, to a free qubit, and to the goal."""
 
     def __init__(
-        self, chip: Chip, tasks: Sequence[Task], ahead: int, goal: Layout, style: Style
+        self, chip: Chip, meetings: Sequence[Meeting], ahead: int, goal: Layout, tuning: Tuning
     ) -> None:
         self._chip, self._ahead = chip, ahead
         self._pairs: list[tuple[int, int, int, float]] = []
         self._collisions: list[tuple[int, int, float]] = []
-        weights: defaultdict[int, float] = defaultdict(lambda: style.weight)
-        for offset, task in enumerate(tasks[ahead : ahead + _LOOKAHEAD]):
-            a, b = task.wires[0], task.wires[-1]
+        weights: defaultdict[int, float] = defaultdict(lambda: tuning.weight)
+        for offset, meeting in enumerate(meetings[ahead : ahead + _LOOKAHEAD]):
+            a, b = meeting.wires[0], meeting.wires[-1]
             weight = min(weights[a], weights[b])
-            weights[a] = weights[b] = weight * style.decay
-            if task.born:
+            weights[a] = weights[b] = weight * tuning.decay
+            if meeting.born:
                 # One free qubit serves many wires on its way, so these distances overlap.
-                self._collisions.append((1 << offset, b if a in task.born else a, weight / 4))
+                self._collisions.append((1 << offset, b if a in meeting.born else a, weight / 4))
             elif a != b:
                 self._pairs.append((1 << offset, a, b, weight))
-        pull = style.pull * style.decay ** max((len(tasks) - ahead) / _LOOKAHEAD - 1, 0)
+        pull = tuning.pull * tuning.decay ** max((len(meetings) - ahead) / _LOOKAHEAD - 1, 0)
         self._pulls = [(w, chip.distance[place], pull * weights[w]) for w, place in goal.items()]
 
     def total_cost(self, state: Placement) -> float:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qspec_backends.devices.groups import Group, grouped
+from qspec_backends.devices.gate_groups import Group, grouped
 from qspec_ir.operations import RELEASES
 from qspec_ir.program import SCRATCH_ROLES, Op, Program
 
 
-class Task(NamedTuple):
+class Meeting(NamedTuple):
     """A group without its gates. It takes the ancillas `born`, and gives back those that `die`."""
 
     wires: tuple[int, ...]
@@ -23,7 +23,7 @@ class Task(NamedTuple):
         return len(self.born) == 1 and self.born == self.die
 
 
-Tasks = tuple[Task, ...]
+Meetings = tuple[Meeting, ...]
 
 
 def with_numbered_ancillas(program: Program, block: str, free: int) -> tuple[list[Op], int]:
@@ -41,13 +41,13 @@ def with_numbered_ancillas(program: Program, block: str, free: int) -> tuple[lis
     return ops, free
 
 
-def tasks_of(program: Program, block: str) -> tuple[list[Group], Tasks]:
+def meetings_of(program: Program, block: str) -> tuple[list[Group], Meetings]:
     """Ancillas are numbered beyond the program's wires, and any free qubit can serve them."""
     declared = len(program.wires)
     ops, count = with_numbered_ancillas(program, block, declared)
     groups = grouped(ops, range(declared, count))
-    tasks = [
-        Task(
+    meetings = [
+        Meeting(
             group.wires,
             tuple(wire for wire in group.wires if wire >= declared and wire in group.clean),
             tuple(wire for wire in group.released if wire >= declared),
@@ -55,19 +55,19 @@ def tasks_of(program: Program, block: str) -> tuple[list[Group], Tasks]:
         for group in groups
     ]
     # A collision that nothing waits for comes last, since a free qubit may pass by before then.
-    final = {wire: index for index, task in enumerate(tasks) for wire in task.wires}
+    final = {wire: index for index, meeting in enumerate(meetings) for wire in meeting.wires}
     can_wait = [
-        task.is_collision and all(final[wire] == index for wire in task.wires)
-        for index, task in enumerate(tasks)
+        meeting.is_collision and all(final[wire] == index for wire in meeting.wires)
+        for index, meeting in enumerate(meetings)
     ]
-    order = sorted(range(len(tasks)), key=can_wait.__getitem__)
-    return [groups[index] for index in order], tuple(tasks[index] for index in order)
+    order = sorted(range(len(meetings)), key=can_wait.__getitem__)
+    return [groups[index] for index in order], tuple(meetings[index] for index in order)
 
 
-def most_ancillas(tasks: Sequence[Task]) -> int:
+def most_ancillas(meetings: Sequence[Meeting]) -> int:
     """At one time."""
     most = alive = 0
-    for task in tasks:
-        most = max(most, alive + len(task.born))
-        alive += len(task.born) - len(task.die)
+    for meeting in meetings:
+        most = max(most, alive + len(meeting.born))
+        alive += len(meeting.born) - len(meeting.die)
     return most

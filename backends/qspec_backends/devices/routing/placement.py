@@ -13,10 +13,10 @@ Layout: TypeAlias = Mapping[int, int]
 
 
 class Move(NamedTuple):
-    """A task, by its index, on these places; or without one, a swap of the places."""
+    """A meeting, by its index, on these places; or without one, a swap of the places."""
 
     places: tuple[int, ...]
-    task: int | None = None
+    meeting: int | None = None
 
 
 _History: TypeAlias = "tuple[_History, tuple[int, ...], int | None] | None"
@@ -24,7 +24,7 @@ _History: TypeAlias = "tuple[_History, tuple[int, ...], int | None] | None"
 
 @dataclass(slots=True)
 class Placement:
-    """`cost` counts the CX that swaps add, and `done` has a bit for each task that has run.
+    """`cost` counts the CX that swaps add, and `done` has a bit for each meeting that has run.
 
     `joint` has, for each place, the other place of its latest gate and the cost of a swap that
     merges into that gate.
@@ -53,8 +53,8 @@ class Placement:
         """Files the moves so far, with the layout that they lead to. No later swap merges back."""
         moves = []
         while self.history:
-            self.history, places, task = self.history
-            moves.append(Move(places, task))
+            self.history, places, meeting = self.history
+            moves.append(Move(places, meeting))
         self.blocks += ((moves[::-1], dict(self.place)),)
         self.joint = [(FREE, 0)] * len(self.joint)
 

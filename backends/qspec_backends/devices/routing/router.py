@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
-from qspec_backends.devices.groups import SWAP, Group, moved
-from qspec_backends.devices.native import to_native
+from qspec_backends.devices.gate_groups import SWAP, Group, moved
+from qspec_backends.devices.native_translation import to_native
 from qspec_backends.devices.profile import Device
 from qspec_backends.devices.routing.chip import Chip
 from qspec_backends.devices.routing.layout import best_cycle, best_route, with_idle_wires_near
-from qspec_backends.devices.routing.meetings import Tasks, most_ancillas, tasks_of
+from qspec_backends.devices.routing.meetings import Meetings, meetings_of, most_ancillas
 from qspec_backends.devices.routing.placement import Layout, Move
 from qspec_backends.errors import BackendError
 from qspec_ir.program import (
@@ -30,7 +30,7 @@ from qspec_ir.program import (
     Wire,
 )
 
-_Key = tuple[Tasks, frozenset[tuple[int, int]], frozenset[tuple[int, int]]]
+_Key = tuple[Meetings, frozenset[tuple[int, int]], frozenset[tuple[int, int]]]
 
 
 def route(program: Program, device: Device) -> Program:
@@ -41,7 +41,7 @@ def route(program: Program, device: Device) -> Program:
 class _Routing:
     def __init__(self, program: Program, device: Device) -> None:
         self._program, self._device = program, device
-        self._tasks = cache(partial(tasks_of, program))
+        self._meetings = cache(partial(meetings_of, program))
         self._wires = [w for w, wire in enumerate(program.wires) if wire.role not in SCRATCH_ROLES]
         self._chip = self._large_enough_chip()
         self._moves: dict[_Key, list[Move]] = {}
@@ -71,7 +71,9 @@ class _Routing:
         )
 
     def _large_enough_chip(self) -> Chip:
-        ancillas = max((most_ancillas(self._tasks(n)[1]) for n in self._program.blocks), default=0)
+        ancillas = max(
+            (most_ancillas(self._meetings(n)[1]) for n in self._program.blocks), default=0
+        )
         needed = len(self._wires) + ancillas
         chip = Chip(self._device.coupling or (), 3 * needed + 2)
         if chip.size < needed:
@@ -83,14 +85,14 @@ class _Routing:
 
     def _lay_out(self) -> list[Layout]:
         """The layout before each step of the largest cycle."""
-        cycles = ([self._tasks(name)[1] for name in _cycle(r)] for r in self._program.repeats)
+        cycles = ([self._meetings(name)[1] for name in _cycle(r)] for r in self._program.repeats)
         steps = max(cycles, key=lambda cycle: sum(map(len, cycle)), default=[()])
         found = best_cycle(self._chip, steps, self._wires)
-        busy = {wire for step in steps for task in step for wire in task.wires}
+        busy = {wire for step in steps for meeting in step for wire in meeting.wires}
         ends = with_idle_wires_near(found, self._chip, [w for w in self._wires if w not in busy])
         starts = [ends[-1], *ends[:-1]]
-        for tasks, start, end, moves in zip(steps, starts, ends, found.moves, strict=True):
-            self._moves[_key(tasks, start, end)] = moves
+        for meetings, start, end, moves in zip(steps, starts, ends, found.moves, strict=True):
+            self._moves[_key(meetings, start, end)] = moves
         return starts
 
     def _stages(self, family: Pathways) -> tuple[Stage, ...]:
@@ -98,7 +100,7 @@ class _Routing:
         stages: list[Stage] = []
         needed = set(self._program.measurement.wires)
         for stage in reversed(family.stages):
-            tasks = [task for name in stage.blocks for task in self._tasks(name)[1]]
+            meetings = [meeting for name in stage.blocks for meeting in self._meetings(name)[1]]
             if isinstance(stage, Repeat):
                 stages.append(self._repeat(stage))
             else:
@@ -106,8 +108,8 @@ class _Routing:
                 names = [self._block(name, self._home, goal) for name in stage.blocks]
                 options = zip(stage.options, names, strict=True)
                 stages.append(Choice(tuple(o._replace(block=name) for o, name in options)))
-            needed.update(wire for task in tasks for wire in task.wires)
-            if isinstance(stage, Repeat) or any(len(task.wires) > 1 for task in tasks):
+            needed.update(wire for meeting in meetings for wire in meeting.wires)
+            if isinstance(stage, Repeat) or any(len(meeting.wires) > 1 for meeting in meetings):
                 needed.update(self._wires)
         return tuple(reversed(stages))
 
@@ -128,10 +130,10 @@ class _Routing:
 
     def _block(self, name: str | None, start: Layout, goal: Layout) -> str:
         """The name of the routed block. Without a `name`, it only changes the layout."""
-        groups, tasks = self._tasks(name) if name else ([], ())
-        key = _key(tasks, start, goal)
+        groups, meetings = self._meetings(name) if name else ([], ())
+        key = _key(meetings, start, goal)
         if key not in self._moves:
-            (self._moves[key],) = best_route(self._chip, tasks, start, goal).moves
+            (self._moves[key],) = best_route(self._chip, meetings, start, goal).moves
         if (name, key) not in self._names:
             qubits = self._chip.qubits
             clean = set(qubits) - {qubits[place] for place in start.values()}
@@ -147,9 +149,9 @@ class _Routing:
 
     def _gates(self, move: Move, groups: Sequence[Group]) -> list[Op]:
         qubits = tuple(self._chip.qubits[place] for place in move.places)
-        if move.task is None:
+        if move.meeting is None:
             return [Op(SWAP, qubits)]
-        group = groups[move.task]
+        group = groups[move.meeting]
         resets = [Op("reset", (wire,)) for wire in group.released]
         return moved([*group.ops, *resets], dict(zip(group.wires, qubits, strict=True)))
 
@@ -159,5 +161,5 @@ def _cycle(repeat: Repeat) -> tuple[str, ...]:
     return repeat.cycle * 2 if len(repeat.cycle) == 1 else repeat.cycle
 
 
-def _key(tasks: Tasks, start: Layout, goal: Layout) -> _Key:
-    return tasks, frozenset(start.items()), frozenset(goal.items())
+def _key(meetings: Meetings, start: Layout, goal: Layout) -> _Key:
+    return meetings, frozenset(start.items()), frozenset(goal.items())

@@ -21,7 +21,7 @@ class StateClass(NamedTuple):
 
 
 # A block of ρ: the class of its kets, and that of its bras.
-Sector = tuple[StateClass, StateClass]
+Tile = tuple[StateClass, StateClass]
 
 
 class Basis:
@@ -38,8 +38,8 @@ class Basis:
     def count(self, group: StateClass) -> int:
         return math.comb(self.sites, group.excitons)
 
-    def pairs(self, sector: Sector) -> int:
-        return self.count(sector[0]) * self.count(sector[1])
+    def pairs(self, tile: Tile) -> int:
+        return self.count(tile[0]) * self.count(tile[1])
 
     def states(self, group: StateClass) -> Bits:
         """In ascending order."""

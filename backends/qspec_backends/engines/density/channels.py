@@ -10,10 +10,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_backends.engines.chains import Mix
-from qspec_backends.engines.density.basis import Basis, Sector
+from qspec_backends.engines.density.basis import Basis, Tile
 from qspec_backends.engines.density.kernels import (
     Kernel,
     ModeFactor,
@@ -30,8 +29,8 @@ from qspec_backends.engines.density.site_channels import (
     added_up,
     pair_matrix,
 )
-from qspec_backends.engines.protocol import Numbers
 from qspec_backends.errors import BackendError
+from qspec_ir.arrays import Complexes, Indices
 from qspec_ir.program import Program
 
 # Modes share a matrix up to this size: fewer passes, at more arithmetic each.
@@ -39,9 +38,9 @@ _FUSED_MODES = 16
 
 
 class Space(NamedTuple):
-    """The live sectors, and for each mode the levels that its ket and its bra can have."""
+    """The live tiles, and for each mode the levels that its ket and its bra can have."""
 
-    sectors: tuple[Sector, ...]
+    tiles: tuple[Tile, ...]
     levels: tuple[tuple[int, int], ...]
 
     @property
@@ -62,20 +61,20 @@ class Channels:
             for name, block in program.blocks.items()
             if (name in chosen or not block.calls) and name not in on_modes
         }
-        self._mixed: dict[tuple[Mix, Sector], Transfer] = {}
+        self._mixed: dict[tuple[Mix, Tile], Transfer] = {}
         self._patterns, self._product = cache(self._find_patterns), cache(self._multiply)
 
-    def mixed(self, mix: Mix, sector: Sector) -> Transfer:
-        if (mix, sector) not in self._mixed:
-            parts: defaultdict[Sector, list[Entries]] = defaultdict(list)
+    def mixed(self, mix: Mix, tile: Tile) -> Transfer:
+        if (mix, tile) not in self._mixed:
+            parts: defaultdict[Tile, list[Entries]] = defaultdict(list)
             for name, factor in zip(*mix, strict=True):
-                for target, entries in self._on_sites[name].transfer(sector).items():
+                for target, entries in self._on_sites[name].transfer(tile).items():
                     parts[target].append(entries._replace(values=factor * entries.values))
-            self._mixed[mix, sector] = added_up(parts, NEGLIGIBLE * max(map(abs, mix.factors)))
-        return self._mixed[mix, sector]
+            self._mixed[mix, tile] = added_up(parts, NEGLIGIBLE * max(map(abs, mix.factors)))
+        return self._mixed[mix, tile]
 
     def leaving(self, blocks: Iterable[str]) -> list[SiteChannel]:
-        """The channels in these blocks that can take ρ into another sector."""
+        """The channels in these blocks that can take ρ into another tile."""
         names = dict.fromkeys(self._program.leaves(blocks))
         return [self._on_sites[name] for name in names if self._kind(name) == "general"]
 
@@ -88,25 +87,25 @@ class Channels:
         return self._on_sites[name].kind if name in self._on_sites else "diagonal"
 
     def _general(self, names: tuple[str, ...], space: Space) -> Kernel:
-        transfers = ({s: self._on_sites[name].transfer(s) for s in space.sectors} for name in names)
-        matrices = (pair_matrix(self.basis, found, space.sectors) for found in transfers)
+        transfers = ({s: self._on_sites[name].transfer(s) for s in space.tiles} for name in names)
+        matrices = (pair_matrix(self.basis, found, space.tiles) for found in transfers)
         return PairKernel(reduce(lambda earlier, later: later @ earlier, matrices))
 
     def _unitary(self, names: tuple[str, ...], space: Space) -> Kernel:
         # Unitaries act on the sites alone, so classes that differ in their tags share a matrix.
-        sides = ((ket.excitons, bra.excitons) for ket, bra in space.sectors)
+        sides = ((ket.excitons, bra.excitons) for ket, bra in space.tiles)
         return UnitaryKernel([(self._product(names, k), self._product(names, b)) for k, b in sides])
 
-    def _multiply(self, names: tuple[str, ...], excitons: int) -> Numbers:
+    def _multiply(self, names: tuple[str, ...], excitons: int) -> Complexes:
         matrix = np.eye(math.comb(self.basis.sites, excitons), dtype=np.complex128)
         for name in names:
             self._on_sites[name].multiply(excitons, matrix)
         return matrix
 
     def _diagonal(self, names: tuple[str, ...], space: Space) -> Kernel:
-        scale = np.ones(sum(map(self.basis.pairs, space.sectors)), dtype=np.complex128)
+        scale = np.ones(sum(map(self.basis.pairs, space.tiles)), dtype=np.complex128)
         for channel in (self._on_sites[name] for name in names if name in self._on_sites):
-            seen, own = self._patterns(channel.wires, space.sectors)
+            seen, own = self._patterns(channel.wires, space.tiles)
             scale *= channel.factors()[seen][own]
         if all(name in self._on_sites for name in names):
             return ModeKernel(scale, [])
@@ -117,7 +116,7 @@ class Channels:
         cases = np.zeros(1, dtype=np.intp)
         for index in group:
             mode = self.modes[index]
-            seen, own = self._patterns(tuple(mode.controls), space.sectors)
+            seen, own = self._patterns(tuple(mode.controls), space.tiles)
             table = mode.superoperators(names, seen, space.levels[index])
             both, cases = np.unique(cases * len(seen) + own, return_inverse=True)
             earlier, later = matrices[both // len(seen)], table[both % len(seen)]
@@ -126,12 +125,12 @@ class Channels:
         return ModeFactor(matrices, cases)
 
     def _find_patterns(
-        self, wires: tuple[int, ...], sectors: tuple[Sector, ...]
-    ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        self, wires: tuple[int, ...], tiles: tuple[Tile, ...]
+    ) -> tuple[Indices, Indices]:
         """The wires' values in the ket and the bra: those that occur, and each pair's own."""
         parts = []
-        for sector in sectors:
-            ket, bra = (self.basis.patterns(self.basis.states(group), wires) for group in sector)
+        for tile in tiles:
+            ket, bra = (self.basis.patterns(self.basis.states(group), wires) for group in tile)
             parts.append(np.add.outer(ket << len(wires), bra).ravel())
         return np.unique(np.concatenate(parts), return_inverse=True)
 

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_backends.engines.cores import for_each
-from qspec_backends.engines.protocol import Numbers
+from qspec_ir.arrays import Complexes, Indices
 
 _PIECE = 2**14
 # Below this many elements, waking a thread takes longer than the work.
@@ -26,25 +25,25 @@ def _slices(length: int, each: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
-def _threads(states: Numbers, threads: int) -> int:
+def _threads(states: Complexes, threads: int) -> int:
     return threads if states.size >= _WORTH_THREADS else 1
 
 
 class ModeFactor(NamedTuple):
     """On some adjacent modes, pair p takes `matrices[cases[p]]`."""
 
-    matrices: Numbers
-    cases: NDArray[np.intp]
+    matrices: Complexes
+    cases: Indices
 
 
 @dataclass(frozen=True)
 class ModeKernel:
     """All that is diagonal in the sites: a factor for each pair, and a matrix on each mode."""
 
-    scale: Numbers
+    scale: Complexes
     factors: Sequence[ModeFactor]
 
-    def __call__(self, states: Numbers, backward: bool, threads: int) -> None:
+    def __call__(self, states: Complexes, backward: bool, threads: int) -> None:
         rows, pairs, size = states.shape
         gathered = max((factor.matrices[0].size for factor in self.factors), default=0)
 
@@ -65,19 +64,19 @@ class ModeKernel:
 
 @dataclass(frozen=True)
 class UnitaryKernel:
-    """U ρ U†, with the matrices of the kets and of the bras of each sector."""
+    """U ρ U†, with the matrices of the kets and of the bras of each tile."""
 
-    sectors: Sequence[tuple[Numbers, Numbers]]
+    tiles: Sequence[tuple[Complexes, Complexes]]
 
-    def __call__(self, states: Numbers, backward: bool, threads: int) -> None:
-        def work(piece: tuple[Numbers, Numbers, Numbers]) -> None:
+    def __call__(self, states: Complexes, backward: bool, threads: int) -> None:
+        def work(piece: tuple[Complexes, Complexes, Complexes]) -> None:
             part, left, right = piece
             # Without modes, the bras are the last axis and take one product, not one a ket.
             result = part[..., 0] @ right.T if part.shape[-1] == 1 else right @ part
             part[...] = (left @ result.reshape(len(part), len(left), -1)).reshape(part.shape)
 
         pieces, start = [], 0
-        for ket, bra in self.sectors:
+        for ket, bra in self.tiles:
             left, right = (ket.T, bra.conj().T) if backward else (ket, bra.conj())
             pairs, size = len(ket) * len(bra), states.shape[2]
             block = states[:, start : start + pairs].reshape(-1, len(ket), len(bra), size)
@@ -94,7 +93,7 @@ class PairKernel:
 
     matrix: Any
 
-    def __call__(self, states: Numbers, backward: bool, threads: int) -> None:
+    def __call__(self, states: Complexes, backward: bool, threads: int) -> None:
         rows, pairs, size = states.shape
 
         def work(piece: tuple[slice, slice]) -> None:
@@ -105,10 +104,10 @@ class PairKernel:
         pieces = [(r, c) for r in _slices(rows, pairs * size) for c in columns]
         for_each(work, pieces, _threads(states, threads))
 
-    def mapped(self, states: Numbers, backward: bool) -> Numbers:
+    def mapped(self, states: Complexes, backward: bool) -> Complexes:
         matrix = self.matrix.T if backward else self.matrix
         rows, pairs, size = states.shape
-        result: Numbers = matrix @ states.swapaxes(0, 1).reshape(pairs, -1)
+        result: Complexes = matrix @ states.swapaxes(0, 1).reshape(pairs, -1)
         return result.reshape(-1, rows, size).swapaxes(0, 1)
 
 

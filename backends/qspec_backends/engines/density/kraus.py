@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_backends.engines.protocol import Numbers
+from qspec_ir.arrays import Complexes, Indices
 from qspec_ir.operations import RELEASES, gate_matrix
 from qspec_ir.program import Op
 
@@ -31,7 +31,7 @@ class Kraus(NamedTuple):
     source: Bits
     outcome: Bits
     image: Bits
-    amplitude: Numbers
+    amplitude: Complexes
 
 
 def bit_strings(values: Sequence[int], width: int) -> Bits:
@@ -63,7 +63,7 @@ def read_kraus(
     sources = bit_strings(inputs, width)
     sides = [np.isin(sources, bit_strings(side, width)) for side in (kets, bras)]
 
-    def columns(keys: Bits) -> NDArray[np.intp]:
+    def columns(keys: Bits) -> Indices:
         return np.asarray((keys & (1 << shift) - 1) >> wires, dtype=np.intp)
 
     for op in ops:
@@ -84,7 +84,7 @@ def read_kraus(
     return Kraus(sources[columns(keys)], (keys >> shift).astype(int), image, amplitudes[order])
 
 
-def _apply(op: Op, keys: Bits, amplitudes: Numbers) -> tuple[Bits, Numbers]:
+def _apply(op: Op, keys: Bits, amplitudes: Complexes) -> tuple[Bits, Complexes]:
     if op.name == "cx":
         return keys ^ (keys >> op.targets[0] & 1) << op.targets[1], amplitudes
     matrix = gate_matrix(op.name, op.args)

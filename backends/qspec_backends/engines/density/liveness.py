@@ -9,12 +9,12 @@ from itertools import groupby
 import numpy as np
 
 from qspec_backends.engines.chains import Link, Mix
-from qspec_backends.engines.density.basis import Sector, StateClass
+from qspec_backends.engines.density.basis import StateClass, Tile
 from qspec_backends.engines.density.channels import Channels, Space
 from qspec_backends.hadamard_test import keeps_branches_apart, reads_coherence
 from qspec_ir.program import Program, Repeat
 
-VACUUM: Sector = (StateClass(0, 0), StateClass(0, 0))
+VACUUM: Tile = (StateClass(0, 0), StateClass(0, 0))
 
 # A choice, or the repeats between two choices, which share one space.
 _Leg = Mix | tuple[Repeat, ...]
@@ -24,19 +24,19 @@ class Liveness:
     def __init__(self, program: Program, channels: Channels) -> None:
         self._program, self._channels = program, channels
         self._controls = program.wires_of("control")
-        self._closures: dict[tuple[_Leg, Sector], set[Sector]] = {}
+        self._closures: dict[tuple[_Leg, Tile], set[Tile]] = {}
         self._keeps_apart, self._reads = cache(self._find_apart), cache(self._find_reading)
         self._warmed: dict[StateClass, list[bool]] = {}
 
     def spaces(
-        self, links: tuple[Link, ...], is_measured: Callable[[Sector], bool]
+        self, links: tuple[Link, ...], is_measured: Callable[[Tile], bool]
     ) -> list[Space] | None:
         """Before each link and after the last. A repeat keeps its space."""
         legs = list(_legs(links))
         coherent = self._coherent_legs(legs)
         reached = [{VACUUM}]
         for k, leg in enumerate(legs):
-            found = {target for sector in reached[-1] for target in self.targets(leg, sector)}
+            found = {target for tile in reached[-1] for target in self.targets(leg, tile)}
             # What repeats reach is also the space in which they run.
             is_narrowed = k + isinstance(leg, Mix) in coherent
             reached.append(set(filter(self._is_coherent, found)) if is_narrowed else found)
@@ -48,11 +48,11 @@ class Liveness:
             return None
         spaces: list[Space] = []
         levels = ((1, 1),) * len(self._channels.modes)
-        for k, sectors in enumerate(live):
+        for k, tiles in enumerate(live):
             if k and not isinstance(before := legs[k - 1], Mix):
                 spaces += [spaces[-1]] * len(before)
                 continue
-            space = Space(tuple(sorted(sectors)), levels)
+            space = Space(tuple(sorted(tiles)), levels)
             if k < len(legs) and not isinstance(legs[k], Mix):
                 space = self._with_warm_modes(space)
             spaces.append(space)
@@ -71,8 +71,8 @@ class Liveness:
             first -= 1
         return range(first, len(legs))
 
-    def _is_coherent(self, sector: Sector) -> bool:
-        ket, bra = (self._channels.basis.tag(side, self._controls[0]) for side in sector)
+    def _is_coherent(self, tile: Tile) -> bool:
+        ket, bra = (self._channels.basis.tag(side, self._controls[0]) for side in tile)
         return ket != bra
 
     def _find_reading(self, leg: _Leg) -> bool:
@@ -92,25 +92,24 @@ class Liveness:
         delay = self._program.delay
         return [name for r in leg for name in (*r.blocks, *delay(r.delay).remainders) if name]
 
-    def targets(self, leg: _Leg, sector: Sector) -> Iterable[Sector]:
+    def targets(self, leg: _Leg, tile: Tile) -> Iterable[Tile]:
         if isinstance(leg, Mix):
-            return self._channels.mixed(leg, sector).keys()
-        if (leg, sector) not in self._closures:
+            return self._channels.mixed(leg, tile).keys()
+        if (leg, tile) not in self._closures:
             leaving = self._channels.leaving(self._blocks(leg))
-            closure, pending = {sector}, [sector]
+            closure, pending = {tile}, [tile]
             while pending:
                 source = pending.pop()
                 new = {target for channel in leaving for target in channel.transfer(source)}
                 pending += new - closure
                 closure |= new
-            self._closures[leg, sector] = closure
-        return self._closures[leg, sector]
+            self._closures[leg, tile] = closure
+        return self._closures[leg, tile]
 
     def _with_warm_modes(self, space: Space) -> Space:
         """A mode stays in its vacuum on a side whose sites have never been excited."""
         ket, bra = (
-            np.any([self._warms(sector[side]) for sector in space.sectors], axis=0)
-            for side in (0, 1)
+            np.any([self._warms(tile[side]) for tile in space.tiles], axis=0) for side in (0, 1)
         )
         modes = zip(self._channels.modes, space.levels, ket, bra, strict=True)
         levels = tuple(

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_backends.engines.density.basis import Basis
 from qspec_backends.engines.density.kraus import Kraus, localised, read_kraus
-from qspec_backends.engines.protocol import Numbers
 from qspec_backends.errors import BackendError
+from qspec_ir.arrays import Complexes, Indices
 from qspec_ir.program import Op, Program
 
 # A wider register (in unary code) is read only on the states that it reaches.
@@ -28,7 +27,7 @@ class ModeChannels:
         self.controls = sorted(touched & basis.bit.keys())
         self.leaves = {n: localised(ops, [*wires, *self.controls]) for n, ops in leaves.items()}
         self._qubits = len(wires)
-        self._operators: dict[str, Numbers] = {}
+        self._operators: dict[str, Complexes] = {}
 
     @cached_property
     def levels(self) -> list[int]:
@@ -48,11 +47,11 @@ class ModeChannels:
         return not any(self.kraus(name)[chosen, :, 1:, 0].any() for name in self.leaves)
 
     def superoperators(
-        self, names: Iterable[str], patterns: NDArray[np.intp], levels: tuple[int, int]
-    ) -> Numbers:
+        self, names: Iterable[str], patterns: Indices, levels: tuple[int, int]
+    ) -> Complexes:
         """These blocks in turn, for each pattern: the controls in the ket, then in the bra."""
         size, sides = levels[0] * levels[1], np.divmod(patterns, 2 ** len(self.controls))
-        matrices: list[Numbers] = []
+        matrices: list[Complexes] = []
         for name in filter(self.leaves.__contains__, names):
             kraus = self.kraus(name)
             ket, bra = (kraus[p, :, :n, :n] for p, n in zip(sides, levels, strict=True))
@@ -67,7 +66,7 @@ class ModeChannels:
         inputs = tuple(state | pattern << self._qubits for pattern in patterns for state in states)
         return read_kraus(self.leaves[name], self._qubits + len(self.controls), inputs, inputs)
 
-    def kraus(self, name: str) -> Numbers:
+    def kraus(self, name: str) -> Complexes:
         """Indexed by the controls' pattern, the outcome, the level after and the level before."""
         if name not in self._operators:
             levels, mask = self.levels, 2**self._qubits - 1

@@ -1,4 +1,4 @@
-"""What a block that leaves the modes alone does to each sector of ρ."""
+"""What a block that leaves the modes alone does to each tile of ρ."""
 
 from __future__ import annotations
 
@@ -8,12 +8,11 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qspec_backends.engines.density.basis import Basis, Sector, StateClass
+from qspec_backends.engines.density.basis import Basis, StateClass, Tile
 from qspec_backends.engines.density.kraus import NEGLIGIBLE, Bits, Kraus, localised, read_kraus
-from qspec_backends.engines.protocol import Numbers
 from qspec_backends.errors import TooLargeError
+from qspec_ir.arrays import Complexes, Indices
 from qspec_ir.program import Op
 
 # A block on this few wires is read once, on all of its inputs.
@@ -26,13 +25,13 @@ _ROUNDING = 1e-14
 class Entries(NamedTuple):
     """A sparse matrix."""
 
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
-    values: Numbers
+    rows: Indices
+    columns: Indices
+    values: Complexes
 
 
-# Into each sector, a matrix between (ket, bra) pairs.
-Transfer = dict[Sector, Entries]
+# Into each tile, a matrix between (ket, bra) pairs.
+Transfer = dict[Tile, Entries]
 
 
 class SiteChannel:
@@ -40,11 +39,11 @@ class SiteChannel:
         self._basis = basis
         self.wires = tuple(sorted({w for op in ops for w in op.targets if w in basis.bit}))
         self._ops = localised(ops, self.wires)
-        self._transfers: dict[Sector, Transfer] = {}
+        self._transfers: dict[Tile, Transfer] = {}
 
     @cached_property
     def kind(self) -> Literal["diagonal", "unitary", "general"]:
-        """Only a general channel takes ρ out of its sector."""
+        """Only a general channel takes ρ out of its tile."""
         if len(self.wires) > _FEW_WIRES:
             return "general"
         source, outcome, image, _ = self._whole
@@ -54,14 +53,14 @@ class SiteChannel:
         conserves = np.array_equal(np.bitwise_count(source), np.bitwise_count(image))
         return "unitary" if on_sites and conserves and not outcome.any() else "general"
 
-    def factors(self) -> Numbers:
+    def factors(self) -> Complexes:
         """A diagonal channel's factor for each pattern of its wires in the ket, then the bra."""
         source, outcome, _, amplitude = self._whole
         table = np.zeros((2 ** len(self.wires), outcome.max() + 1), dtype=np.complex128)
         table[source, outcome] = amplitude
         return (table @ table.conj().T).ravel()
 
-    def multiply(self, excitons: int, matrix: Numbers) -> None:
+    def multiply(self, excitons: int, matrix: Complexes) -> None:
         """Multiplies `matrix` in place by a unitary channel's on the states of so many excitons."""
         states = self._basis.states(StateClass(excitons, 0))
         columns, entry, images = self._entries(self._whole, StateClass(excitons, 0))
@@ -74,37 +73,35 @@ class SiteChannel:
         terms = values[order, None] * matrix[columns[order]]
         matrix[np.searchsorted(states, changed)] = np.add.reduceat(terms, starts)
 
-    def transfer(self, sector: Sector) -> Transfer:
-        if sector not in self._transfers:
-            if (pairs := self._basis.pairs(sector)) > _MOST_PAIRS:
+    def transfer(self, tile: Tile) -> Transfer:
+        if tile not in self._transfers:
+            if (pairs := self._basis.pairs(tile)) > _MOST_PAIRS:
                 raise TooLargeError(
                     f"on {self._basis.sites} sites a block of ρ has {pairs:,} entries, over the "
                     f"engine's limit of {_MOST_PAIRS:,}; use fewer sites or a signal of lower order"
                 )
-            kraus = self._whole if len(self.wires) <= _FEW_WIRES else self._between(sector)
-            kets, bras = (self._operators(kraus, group) for group in sector)
-            parts: defaultdict[Sector, list[Entries]] = defaultdict(list)
+            kraus = self._whole if len(self.wires) <= _FEW_WIRES else self._between(tile)
+            kets, bras = (self._operators(kraus, group) for group in tile)
+            parts: defaultdict[Tile, list[Entries]] = defaultdict(list)
             for outcome in sorted(kets.keys() & bras.keys()):
                 for ket, left in kets[outcome].items():
                     for bra, right in bras[outcome].items():
-                        shape = self._basis.count(bra), self._basis.count(sector[1])
+                        shape = self._basis.count(bra), self._basis.count(tile[1])
                         parts[ket, bra].append(_both_sides(left, right, shape))
-            self._transfers[sector] = added_up(parts, NEGLIGIBLE**2)
-        return self._transfers[sector]
+            self._transfers[tile] = added_up(parts, NEGLIGIBLE**2)
+        return self._transfers[tile]
 
     @cached_property
     def _whole(self) -> Kraus:
         inputs = tuple(range(2 ** len(self.wires)))
         return read_kraus(self._ops, len(self.wires), inputs, inputs)
 
-    def _between(self, sector: Sector) -> Kraus:
-        patterns = (self._basis.patterns(self._basis.states(g), self.wires) for g in sector)
+    def _between(self, tile: Tile) -> Kraus:
+        patterns = (self._basis.patterns(self._basis.states(g), self.wires) for g in tile)
         kets, bras = (tuple(np.unique(side).tolist()) for side in patterns)
         return read_kraus(self._ops, len(self.wires), kets, bras)
 
-    def _entries(
-        self, kraus: Kraus, group: StateClass
-    ) -> tuple[NDArray[np.intp], NDArray[np.intp], Bits]:
+    def _entries(self, kraus: Kraus, group: StateClass) -> tuple[Indices, Indices, Bits]:
         """For each entry on a class: its column, its place in `kraus`, and its image."""
         states = self._basis.states(group)
         patterns = self._basis.patterns(states, self.wires)
@@ -137,23 +134,21 @@ def _both_sides(ket: Entries, bra: Entries, bra_shape: tuple[int, int]) -> Entri
     )
 
 
-def added_up(parts: Mapping[Sector, Iterable[Entries]], negligible: float) -> Transfer:
-    """Sums each sector's parts, and forgets the sectors in which they cancel."""
+def added_up(parts: Mapping[Tile, Iterable[Entries]], negligible: float) -> Transfer:
+    """Sums each tile's parts, and forgets the tiles in which they cancel."""
     transfer = {}
-    for sector, entries in parts.items():
+    for tile, entries in parts.items():
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         width = columns.max() + 1
         places, which = np.unique(rows * width + columns, return_inverse=True)
         sums = np.bincount(which, values.real) + 1j * np.bincount(which, values.imag)
         if (kept := np.abs(sums) > negligible).any():
-            transfer[sector] = Entries(places[kept] // width, places[kept] % width, sums[kept])
+            transfer[tile] = Entries(places[kept] // width, places[kept] % width, sums[kept])
     return transfer
 
 
-def pair_matrix(
-    basis: Basis, transfers: Mapping[Sector, Transfer], targets: Sequence[Sector]
-) -> Any:
-    """From the pairs of the sectors in `transfers` to those of `targets`; sparse if it is large."""
+def pair_matrix(basis: Basis, transfers: Mapping[Tile, Transfer], targets: Sequence[Tile]) -> Any:
+    """From the pairs of the tiles in `transfers` to those of `targets`; sparse if it is large."""
     row_starts = np.cumsum([0, *map(basis.pairs, targets)])
     column_starts = np.cumsum([0, *map(basis.pairs, transfers)])
     parts = [Entries(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0, np.complex128))]

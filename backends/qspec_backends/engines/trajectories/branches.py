@@ -1,6 +1,6 @@
 """Splits an experiment into a tree of branches, each of which carries one |ket⟩⟨bra|.
 
-A choice's weighted sum of blocks is a linear map of ρ. Between two of ρ's sectors it is a short
+A choice's weighted sum of blocks is a linear map of ρ. Between two of ρ's tiles it is a short
 sum of terms A ρ B†, nearly always one. Each term starts a branch, and chains share what they can.
 """
 
@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_backends.engines.chains import Chain, Mix
-from qspec_backends.engines.density.basis import Sector
+from qspec_backends.engines.density.basis import Tile
 from qspec_backends.engines.density.channels import Space
 from qspec_backends.engines.density.kraus import NEGLIGIBLE
-from qspec_backends.engines.density.simulator import BlockSimulator
+from qspec_backends.engines.density.simulator import DensitySimulator
 from qspec_backends.engines.density.site_channels import Entries
 from qspec_backends.engines.trajectories.operators import Sides
 from qspec_ir.arrays import Complexes
@@ -44,7 +44,7 @@ class Branch:
     `readout` links a place in the ket and one in the bra to a slot and a bit.
     """
 
-    sectors: tuple[Sector, ...]
+    tiles: tuple[Tile, ...]
     sides: Sides
     links: list[Link] = field(default_factory=list)
     repeat: Repeat | None = None
@@ -53,15 +53,15 @@ class Branch:
 
 
 class Tree:
-    """`simulator` tells which sectors are live, and what each choice does to them."""
+    """`simulator` tells which tiles are live, and what each choice does to them."""
 
-    def __init__(self, simulator: BlockSimulator, chains: Sequence[Chain]) -> None:
+    def __init__(self, simulator: DensitySimulator, chains: Sequence[Chain]) -> None:
         self._simulator, self._basis = simulator, simulator.channels.basis
         self._terms = cache(self._find_terms)
         self.root = Branch((), Sides((0,), ()))
         for chain in chains:
             if spaces := simulator.spaces(chain.links):
-                self.root.sectors = spaces[0].sectors
+                self.root.tiles = spaces[0].tiles
                 repeats = [k for k, link in enumerate(chain.links) if isinstance(link, Repeat)]
                 end = repeats[-1] + 1 if repeats else 0
                 branches = [(self.root, chain.weight)]
@@ -77,20 +77,20 @@ class Tree:
         is_even = not parent.sides.bra
         if isinstance(link, Repeat):
             reached = {
-                t for s in parent.sectors for t in self._simulator.liveness.targets((link,), s)
+                t for s in parent.tiles for t in self._simulator.liveness.targets((link,), s)
             }
-            sectors = tuple(sorted(reached.intersection(space.sectors)))
-            if (link, sectors) not in parent.children:
-                child = Branch(sectors, self._sides(sectors, is_even), repeat=link)
+            tiles = tuple(sorted(reached.intersection(space.tiles)))
+            if (link, tiles) not in parent.children:
+                child = Branch(tiles, self._sides(tiles, is_even), repeat=link)
                 for side in range(1 + bool(child.sides.bra)):
                     old, new = _places(parent.sides, side), _places(child.sides, side)
                     child.links += [(old[s], new[s], 0, 1) for s in old if s in new]
-                parent.children[link, sectors] = child
-            yield parent.children[link, sectors], weight
+                parent.children[link, tiles] = child
+            yield parent.children[link, tiles], weight
             return
-        for source in parent.sectors:
+        for source in parent.tiles:
             for target in sorted(self._simulator.channels.mixed(link, source).keys()):
-                terms = self._terms(link, source, target) if target in space.sectors else []
+                terms = self._terms(link, source, target) if target in space.tiles else []
                 for number, term in enumerate(terms):
                     if (key := (link, source, target, number)) not in parent.children:
                         sides = self._sides([target], is_even and term.is_even)
@@ -98,15 +98,15 @@ class Tree:
                         parent.children[key] = Branch((target,), sides, list(links))
                     yield parent.children[key], weight * term.weight
 
-    def _sides(self, sectors: Iterable[Sector], may_be_even: bool) -> Sides:
+    def _sides(self, tiles: Iterable[Tile], may_be_even: bool) -> Sides:
         ket, bra = (
             tuple(sorted({int(s) for group in side for s in self._basis.states(group)}))
-            for side in zip(*sectors, strict=True)
+            for side in zip(*tiles, strict=True)
         )
         return Sides(ket, () if may_be_even and ket == bra else bra)
 
     def _links(
-        self, term: _Term, before: Sides, source: Sector, after: Sides, target: Sector
+        self, term: _Term, before: Sides, source: Tile, after: Sides, target: Tile
     ) -> Iterator[Link]:
         for side, entries in enumerate((term.ket, term.bra)[: 1 + bool(after.bra)]):
             old, new = _places(before, side), _places(after, side)
@@ -115,7 +115,7 @@ class Tree:
             for column, row, value in zip(columns, rows, entries.values.tolist(), strict=True):
                 yield old[column], new[row], 0, value
 
-    def _find_terms(self, mix: Mix, source: Sector, target: Sector) -> list[_Term]:
+    def _find_terms(self, mix: Mix, source: Tile, target: Tile) -> list[_Term]:
         rows, columns, values = self._simulator.channels.mixed(mix, source)[target]
         widths = [self._basis.count(side) for side in source]
         afters = np.divmod(rows, self._basis.count(target[1]))
@@ -143,19 +143,19 @@ class Tree:
 
     def _observables(
         self, chain: Chain, spaces: Sequence[Space], end: int
-    ) -> dict[Sector, Complexes]:
-        """The measurement moved back to the end of the last delay, as (bit, pair) a sector."""
+    ) -> dict[Tile, Complexes]:
+        """The measurement moved back to the end of the last delay, as (bit, pair) a tile."""
         simulator = self._simulator
-        later: dict[Sector, Complexes] = {
-            sector: simulator.measured(sector).astype(np.complex128)
-            for sector in spaces[-1].sectors
+        later: dict[Tile, Complexes] = {
+            tile: simulator.measured(tile).astype(np.complex128)
+            for tile in spaces[-1].tiles
         }
         bits = len(next(iter(later.values())))
         for position in range(len(chain.links) - 1, end - 1, -1):
             mix = chain.links[position]
-            earlier: dict[Sector, Complexes] = {}
+            earlier: dict[Tile, Complexes] = {}
             assert isinstance(mix, Mix)
-            for source in spaces[position].sectors:
+            for source in spaces[position].tiles:
                 earlier[source] = np.zeros((bits, self._basis.pairs(source)), dtype=np.complex128)
                 for target, entries in simulator.channels.mixed(mix, source).items():
                     if target in later:
@@ -165,11 +165,11 @@ class Tree:
         return later
 
     def _measure(
-        self, branch: Branch, observables: dict[Sector, Complexes], slot: int, weight: complex
+        self, branch: Branch, observables: dict[Tile, Complexes], slot: int, weight: complex
     ) -> None:
         kets, bras = _places(branch.sides, 0), _places(branch.sides, 1)
-        for sector in branch.sectors:
-            table, states = observables[sector], [self._basis.states(side) for side in sector]
+        for tile in branch.tiles:
+            table, states = observables[tile], [self._basis.states(side) for side in tile]
             for bit, pair in np.argwhere(abs(table) > NEGLIGIBLE * abs(table).max()).tolist():
                 ket, bra = divmod(pair, len(states[1]))
                 key = kets[int(states[0][ket])], bras[int(states[1][bra])], slot, bit

@@ -13,14 +13,15 @@ import numpy as np
 
 from qspec_backends.engines.chains import circuit_chains, summed_chains
 from qspec_backends.engines.cores import for_each, single_threaded_blas
-from qspec_backends.engines.density.simulator import BlockSimulator
-from qspec_backends.engines.protocol import Advance, Numbers, Sampling, Task, Trajectories
+from qspec_backends.engines.density.simulator import DensitySimulator
+from qspec_backends.engines.protocol import Advance, Sampling, Task, Trajectories
 from qspec_backends.engines.shot_plan import ShotPlan
 from qspec_backends.engines.trajectories.branches import Tree
 from qspec_backends.engines.trajectories.operators import Operators
 from qspec_backends.engines.trajectories.recording import Recording
 from qspec_backends.engines.trajectories.tape import LANES, Floats, Tape
 from qspec_backends.estimates import GROUPS, Estimates, Moments, mean_of
+from qspec_ir.arrays import Complexes
 from qspec_ir.coefficients import Drawn
 from qspec_ir.draws.sampler import Sampler
 from qspec_ir.draws.timeline import Timeline
@@ -59,7 +60,7 @@ class TrajectoryWork:
         self._plan = ShotPlan(program, sampling.shots) if sampling else None
         chains = circuit_chains(program) if sampling else summed_chains(program)
         self._slots = len(chains if sampling else program.diagrams)
-        simulator = BlockSimulator(_with_some_angles(program), 1)
+        simulator = DensitySimulator(_with_some_angles(program), 1)
         operators = Operators(program, simulator.channels)
         self._modes = operators.mode_states
         self.recording = Recording(self._timeline, operators, Tree(simulator, chains).root)
@@ -102,11 +103,11 @@ class TrajectoryWork:
         size = size if size < whole and self.units < 8 * whole else whole * math.ceil(size / whole)
         return [(first, min(first + size, self.units)) for first in range(0, self.units, size)]
 
-    def run(self, task: Task, advance: Advance) -> Numbers:
+    def run(self, task: Task, advance: Advance) -> Complexes:
         moments = self.moments(*task)
         return np.concatenate([moments.mean, moments.scatter], dtype=np.complex128).ravel()
 
-    def combine(self, results: Iterable[tuple[Task, Numbers]]) -> Estimates:
+    def combine(self, results: Iterable[tuple[Task, Complexes]]) -> Estimates:
         parts = []
         for (first, last), numbers in results:
             mean, scatter = np.split(

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from qspec_backends.devices.groups import grouped
+from qspec_backends.devices.gate_groups import grouped
 from qspec_backends.devices.one_qubit import native_gates
 from qspec_backends.devices.profile import Device
+from qspec_ir.arrays import Complexes
 from qspec_ir.coefficients import Coefficient, is_symbolic
 from qspec_ir.euler import ROUNDING, euler_angles
-from qspec_ir.operations import PAULI, Matrix, gate_matrix
+from qspec_ir.operations import PAULI, gate_matrix
 from qspec_ir.program import Op
 
 _QUARTER = math.pi / 2
@@ -34,7 +35,7 @@ class _Writer:
         self._gates = device.gates
         self._arrows = set(device.coupling or ()) if device.directed else set()
         self._ops: list[Op] = []
-        self._waiting: dict[int, Matrix] = {}
+        self._waiting: dict[int, Complexes] = {}
 
     def add(self, op: Op) -> None:
         if op.name == "rzz":
@@ -55,7 +56,7 @@ class _Writer:
             self._flush(wire)
         return self._ops
 
-    def _turn(self, wire: int, matrix: Matrix) -> None:
+    def _turn(self, wire: int, matrix: Complexes) -> None:
         self._waiting[wire] = matrix @ self._waiting[wire] if wire in self._waiting else matrix
 
     def _flush(self, wire: int) -> None:
