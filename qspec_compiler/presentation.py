@@ -15,6 +15,11 @@ class Units:
     energy_scale: float
     time_scale: float
 
+    @property
+    def names(self) -> tuple[str, str]:
+        """The names to print for energy and for time, which are empty for natural units."""
+        return ("", "") if self.energy == "natural" else (self.energy, self.time)
+
 
 @dataclass(frozen=True)
 class Presentation:

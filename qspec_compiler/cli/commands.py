@@ -52,8 +52,8 @@ def _show(found: Printable, as_json: bool) -> None:
 
 @app.command("compile")
 def _compile(
-    spec: flags.Spec,
-    output: flags.Output,
+    spec: flags.SpecArgument,
+    output: flags.OutputFlag,
     target: Annotated[
         str, Option("--target", "-t", help="qasm3, qasm2, braket, cirq, qiskit or ir.")
     ] = "qasm3",
@@ -61,7 +61,7 @@ def _compile(
     bind: Annotated[
         bool, Option("--bind", help="Write a program for each draw of the noise, not templates.")
     ] = False,
-    device: flags.Device = None,
+    device: flags.DeviceFlag = None,
     diagram: Annotated[
         list[str] | None, Option(metavar="NAME", help="Write only this diagram. Repeatable.")
     ] = None,
@@ -70,7 +70,7 @@ def _compile(
         Option(metavar="DELAY=TIMES", help="Write only these points, as t2=0,200. Repeatable."),
     ] = None,
     max_size: Annotated[str, Option(metavar="SIZE", help="Refuse a larger export.")] = "2GiB",
-    overrides: flags.Overrides = None,
+    overrides: flags.OverridesFlag = None,
 ) -> None:
     """Write a program for each circuit, and manifest.json."""
     files = api.compile(spec, overrides or ()).export(
@@ -90,9 +90,9 @@ def _compile(
 
 @app.command("report")
 def _report(
-    spec: flags.Spec,
-    as_json: flags.AsJson = False,
-    device: flags.Device = None,
+    spec: flags.SpecArgument,
+    as_json: flags.AsJsonFlag = False,
+    device: flags.DeviceFlag = None,
     stderr: Annotated[
         float | None,
         Option(help="The standard error to count shots for. Default: 1% of a diagram's size."),
@@ -100,7 +100,7 @@ def _report(
     closed_forms: Annotated[
         bool, Option("--closed-forms", help="Add the counts as formulas in the numbers of steps.")
     ] = False,
-    overrides: flags.Overrides = None,
+    overrides: flags.OverridesFlag = None,
 ) -> None:
     """Count qubits, gates, depth, circuits and shots."""
     compiled = api.compile(spec, overrides or ())
@@ -109,16 +109,16 @@ def _report(
 
 @app.command("run")
 def _run(
-    spec: flags.Spec,
-    output: flags.Output,
-    engine: flags.Engine = "builtin",
-    shots: flags.Shots = None,
-    seed: flags.Seed = None,
-    jobs: flags.Jobs = None,
-    scheduler: flags.Scheduler = None,
-    trajectories: flags.Trajectories = None,
+    spec: flags.SpecArgument,
+    output: flags.OutputFlag,
+    engine: flags.EngineFlag = "builtin",
+    shots: flags.ShotsFlag = None,
+    seed: flags.SeedFlag = None,
+    jobs: flags.JobsFlag = None,
+    scheduler: flags.SchedulerFlag = None,
+    trajectories: flags.TrajectoriesFlag = None,
     resume: Annotated[bool, Option("--resume", help="Continue from DIR's checkpoint.")] = False,
-    overrides: flags.Overrides = None,
+    overrides: flags.OverridesFlag = None,
 ) -> None:
     """Execute the circuits, and write the response, the spectrum and its plot."""
     result = api.compile(spec, overrides or ()).run(
@@ -140,7 +140,7 @@ def _run(
 def _collect(
     folder: Annotated[Path, Argument(metavar="DIR", help="What `qspec compile` wrote.")],
     counts: Annotated[Path, Argument(metavar="COUNTS.json", help="Each program's counts.")],
-    output: flags.Output,
+    output: flags.OutputFlag,
     bit_order: Annotated[
         str, Option(help="little: c0 is rightmost, as Qiskit prints it. big: leftmost.")
     ] = "little",
@@ -158,18 +158,18 @@ def _wrote(folder: Path, is_response: bool) -> None:
 
 @app.command("validate")
 def _validate(
-    spec: flags.Spec,
-    engine: flags.Engine = "builtin",
-    shots: flags.Shots = None,
-    seed: flags.Seed = None,
-    jobs: flags.Jobs = None,
-    scheduler: flags.Scheduler = None,
-    trajectories: flags.Trajectories = None,
+    spec: flags.SpecArgument,
+    engine: flags.EngineFlag = "builtin",
+    shots: flags.ShotsFlag = None,
+    seed: flags.SeedFlag = None,
+    jobs: flags.JobsFlag = None,
+    scheduler: flags.SchedulerFlag = None,
+    trajectories: flags.TrajectoriesFlag = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE.png", help="Draw the result beside the reference.")
     ] = None,
-    as_json: flags.AsJson = False,
-    overrides: flags.Overrides = None,
+    as_json: flags.AsJsonFlag = False,
+    overrides: flags.OverridesFlag = None,
 ) -> None:
     """Compare the circuits with independent solvers, and print the error budget."""
     validation = api.compile(spec, overrides or ()).validate(
@@ -189,11 +189,11 @@ def _validate(
 
 @app.command("fit")
 def _fit(
-    spec: flags.Spec,
+    spec: flags.SpecArgument,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="Write the plot here.")
     ] = None,
-    overrides: flags.Overrides = None,
+    overrides: flags.OverridesFlag = None,
 ) -> None:
     """Show the Lorentzians fitted to each bath, with their errors and a plot."""
     from qspec_compiler.report.fit_plot import save_fits
@@ -206,7 +206,7 @@ def _fit(
 
 
 @app.command("diagrams")
-def _diagrams(spec: flags.Spec, overrides: flags.Overrides = None) -> None:
+def _diagrams(spec: flags.SpecArgument, overrides: flags.OverridesFlag = None) -> None:
     """Draw the signal's Feynman diagrams."""
     diagrams = load_problem(spec, overrides or ()).experiment.diagrams
     print(draw_diagrams(diagrams) if diagrams else "Populations have no diagrams.")
@@ -214,11 +214,11 @@ def _diagrams(spec: flags.Spec, overrides: flags.Overrides = None) -> None:
 
 @app.command("ir")
 def _ir(
-    spec: flags.Spec,
+    spec: flags.SpecArgument,
     after: Annotated[
         str | None, Option(metavar="PASS", help="Stop after this pass. `report` lists them.")
     ] = None,
-    overrides: flags.Overrides = None,
+    overrides: flags.OverridesFlag = None,
 ) -> None:
     """Print the whole experiment as IR text."""
     print(api.compile(spec, overrides or ()).ir(after), end="")

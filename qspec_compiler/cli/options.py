@@ -8,27 +8,29 @@ from typer import Argument, Option
 
 from qspec_ir.errors import QspecError
 
-Spec = Annotated[Path, Argument(metavar="SPEC", help="A TOML or JSON file, or example:NAME.")]
-Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
-Overrides = Annotated[
+SpecArgument = Annotated[
+    Path, Argument(metavar="SPEC", help="A TOML or JSON file, or example:NAME.")
+]
+OutputFlag = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+OverridesFlag = Annotated[
     list[str] | None,
     Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the spec. Repeatable."),
 ]
-AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
-Device = Annotated[
+AsJsonFlag = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+DeviceFlag = Annotated[
     str | None,
     Option(metavar="NAME_OR_FILE", help="ibm-heron, quantinuum, iqm, ionq, or a device file."),
 ]
-Engine = Annotated[str, Option(metavar="NAME", help="builtin, qsim or aer.")]
-Shots = Annotated[
+EngineFlag = Annotated[str, Option(metavar="NAME", help="builtin, qsim or aer.")]
+ShotsFlag = Annotated[
     int | None, Option(help="Mean shots a circuit, spread by weight. Without it the run is exact.")
 ]
-Seed = Annotated[int | None, Option(help="Makes the shots repeatable.")]
-Trajectories = Annotated[
+SeedFlag = Annotated[int | None, Option(help="Makes the shots repeatable.")]
+TrajectoriesFlag = Annotated[
     int | None, Option(help="Have the builtin engine follow this many pure states, in place of ρ.")
 ]
-Jobs = Annotated[int | None, Option(help="Spread the work over this many local processes.")]
-Scheduler = Annotated[
+JobsFlag = Annotated[int | None, Option(help="Spread the work over this many local processes.")]
+SchedulerFlag = Annotated[
     str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
 ]
 

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qspec_compiler.errors import QspecWarning
-from qspec_compiler.lorentzians.fit_target import sample_bath
-from qspec_compiler.physics.baths import Bath, Density, Lorentzian, Reals, ThermalBath
-from qspec_compiler.physics.line_shape import Complexes, line_shape
+from qspec_compiler.lorentzians.sampled_bath import sample_bath
+from qspec_compiler.physics.baths import Bath, Density, Lorentzian, ThermalBath
+from qspec_compiler.physics.line_shape import line_shape
+from qspec_ir.arrays import Complexes, Reals
 
 _POOR_ERROR = 0.05
 _COLD_BALANCE = 1 / math.e
@@ -67,16 +68,16 @@ def _rounded(value: Any) -> Any:
 def _search(bath: Bath, modes: int, horizon: float) -> BathFit:
     from qspec_compiler.lorentzians.fit_search import add_mode, misfit
 
-    target = sample_bath(bath, horizon)
+    sampled = sample_bath(bath, horizon)
     found = np.empty((3, 0))
-    if modes and target.line_shape.any():
+    if modes and sampled.line_shape.any():
         fewer = _search(bath, modes - 1, horizon).lorentzians
-        found = add_mode(target, _as_modes(fewer))
+        found = add_mode(sampled, _as_modes(fewer))
     lorentzians = tuple(
         Lorentzian(2 * variance / width, width, center)
         for variance, width, center in sorted(found.T.tolist(), key=lambda mode: mode[2])
     )
-    return BathFit(lorentzians, float(misfit(target, found).max()), bath, horizon)
+    return BathFit(lorentzians, float(misfit(sampled, found).max()), bath, horizon)
 
 
 def describe_fault(fit: BathFit) -> str | None:

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from qspec_compiler.lorentzians.fit_target import Target
-from qspec_compiler.physics.baths import Reals
-from qspec_compiler.physics.line_shape import Complexes, line_shape, mode_line_shape
+from qspec_compiler.lorentzians.sampled_bath import SampledBath
+from qspec_compiler.physics.line_shape import line_shape, mode_line_shape
+from qspec_ir.arrays import Complexes, Reals
 
 # Weights beside the line shape's error. They shrink with it, so an exact fit stays exact.
 _SPECTRUM_WEIGHT = 1.0
@@ -18,7 +18,7 @@ _STIFFNESS_WEIGHT = 0.1
 _DISPLACEMENT_WEIGHT = 0.1
 _HEIGHT_WEIGHT = 0.15
 
-_CAUTIONS = (1.0, 0.3, 0.1)
+_PENALTY_SCALES = (1.0, 0.3, 0.1)
 _WORTHWHILE = 0.8
 _STARTS = 3
 _EVALUATIONS = 40
@@ -26,36 +26,36 @@ _REWEIGHTINGS = 4
 _TRIAL_WIDTHS = 9
 
 
-def misfit(target: Target, modes: Reals) -> Reals:
-    """The error of e^(−g) at each of the target's times."""
-    return np.asarray(abs(np.exp(-line_shape(modes, target.times)) - np.exp(-target.line_shape)))
+def misfit(sampled: SampledBath, modes: Reals) -> Reals:
+    """The error of e^(−g) at each of the sampled's times."""
+    return np.asarray(abs(np.exp(-line_shape(modes, sampled.times)) - np.exp(-sampled.line_shape)))
 
 
-def add_mode(target: Target, modes: Reals) -> Reals:
+def add_mode(sampled: SampledBath, modes: Reals) -> Reals:
     """The best fit found with one more mode. Its largest error is never larger."""
-    starts = _trial_modes(target, modes)
+    starts = _trial_modes(sampled, modes)
     if modes.size:
         starts.append(_split(modes, apart=0.5))
-    before = misfit(target, modes).max()
-    objective = _Objective(target, np.ones(len(target.times)), before / (3 if modes.size else 30))
+    before = misfit(sampled, modes).max()
+    objective = _Objective(sampled, np.ones(len(sampled.times)), before / (3 if modes.size else 30))
     best, _ = min(map(objective.minimize, starts), key=lambda outcome: outcome[1])
     candidates = [_split(modes, apart=0.0)] if modes.size else []
     # Gentle modes are preferred, but not so far that the new one buys nothing.
-    for caution in _CAUTIONS:
-        best = _reweight(target, best, caution)
+    for penalty_scale in _PENALTY_SCALES:
+        best = _reweight(sampled, best, penalty_scale)
         candidates.append(best)
-        if misfit(target, best).max() < _WORTHWHILE * before:
+        if misfit(sampled, best).max() < _WORTHWHILE * before:
             break
-    return min(candidates, key=lambda candidate: misfit(target, candidate).max())
+    return min(candidates, key=lambda candidate: misfit(sampled, candidate).max())
 
 
-def _reweight(target: Target, modes: Reals, caution: float) -> Reals:
+def _reweight(sampled: SampledBath, modes: Reals, penalty_scale: float) -> Reals:
     """Lawson's iteration, which moves a least-squares fit towards the least largest error."""
-    weights = np.ones(len(target.times))
+    weights = np.ones(len(sampled.times))
     for _ in range(_REWEIGHTINGS):
-        errors = misfit(target, modes)
+        errors = misfit(sampled, modes)
         weights *= errors / (errors.max() or 1) + 0.1
-        modes, _ = _Objective(target, weights, caution * errors.max()).minimize(modes)
+        modes, _ = _Objective(sampled, weights, penalty_scale * errors.max()).minimize(modes)
     return modes
 
 
@@ -68,21 +68,21 @@ def _split(modes: Reals, apart: float) -> Reals:
     return result
 
 
-def _trial_modes(target: Target, modes: Reals) -> list[Reals]:
-    """The most promising additions. Near the target, the error is linear in each g²."""
-    envelope = np.exp(-target.line_shape.real)[:, None]
+def _trial_modes(sampled: SampledBath, modes: Reals) -> list[Reals]:
+    """The most promising additions. Near the sampled, the error is linear in each g²."""
+    envelope = np.exp(-sampled.line_shape.real)[:, None]
 
     def stacked(values: Complexes) -> Reals:
         return np.vstack([envelope * values.real, envelope * values.imag])
 
-    wanted = stacked(target.line_shape[:, None])[:, 0]
+    wanted = stacked(sampled.line_shape[:, None])[:, 0]
     present = modes[1] + 1j * modes[2]
-    known = stacked(mode_line_shape(present, target.times))
+    known = stacked(mode_line_shape(present, sampled.times))
     span = np.linalg.qr(known)[0]
-    centers = np.append(target.frequencies[::2], [target.frequencies[-1], 2 * target.band])
+    centers = np.append(sampled.frequencies[::2], [sampled.frequencies[-1], 2 * sampled.band])
     trials = []
-    for width in np.geomspace(0.1 / target.lifetime, target.band, _TRIAL_WIDTHS):
-        columns = stacked(mode_line_shape(width + 1j * centers, target.times))
+    for width in np.geomspace(0.1 / sampled.lifetime, sampled.band, _TRIAL_WIDTHS):
+        columns = stacked(mode_line_shape(width + 1j * centers, sampled.times))
         new = columns - span @ (span.T @ columns)
         best = np.argmax(wanted @ new / np.linalg.norm(new, axis=0).clip(1e-300))
         basis = np.column_stack([known, columns[:, best]])
@@ -96,20 +96,20 @@ def _trial_modes(target: Target, modes: Reals) -> list[Reals]:
 
 
 class _Objective:
-    """Least squares over ln g², ln Ω and arsinh ω₀, in units of the target's lifetime.
+    """Least squares over ln g², ln Ω and arsinh ω₀, in units of the sampled's lifetime.
 
     A fast mode acts through g²/ω₀ alone, and in these variables that valley is straight.
     """
 
-    def __init__(self, target: Target, weights: Reals, error: float) -> None:
-        self._unit = target.lifetime
-        self._times = target.times / self._unit
-        self._wanted = np.exp(-target.line_shape)
+    def __init__(self, sampled: SampledBath, weights: Reals, error: float) -> None:
+        self._unit = sampled.lifetime
+        self._times = sampled.times / self._unit
+        self._wanted = np.exp(-sampled.line_shape)
         self._weights = np.sqrt(weights / weights.sum())
-        self._frequencies = target.frequencies * self._unit
-        self._spectrum = target.spectrum * self._unit
-        self._band = target.band * self._unit
-        self._strength = min(1.0, float(abs(target.line_shape).max()))
+        self._frequencies = sampled.frequencies * self._unit
+        self._spectrum = sampled.spectrum * self._unit
+        self._band = sampled.band * self._unit
+        self._strength = min(1.0, float(abs(sampled.line_shape).max()))
         self._error = max(error, 1e-9 * self._strength)
         scale = self._spectrum + 0.2 * self._spectrum.mean()
         self._spectrum_weights = _SPECTRUM_WEIGHT * self._error / scale / np.sqrt(len(scale))

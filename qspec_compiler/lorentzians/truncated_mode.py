@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from qspec_compiler.physics.baths import Reals
-from qspec_compiler.physics.line_shape import Complexes, mode_line_shape
+from qspec_compiler.physics.line_shape import mode_line_shape
 from qspec_compiler.physics.model import Mode
+from qspec_ir.arrays import Complexes, Reals
 
 _OCTAVES = 10
 _TIMES_AN_OCTAVE = 32

@@ -18,7 +18,7 @@ from qspec_compiler.lowering.passes.schedule import schedule_layers
 from qspec_compiler.lowering.passes.site_pathways import expand_site_pathways
 from qspec_compiler.lowering.passes.splitting import split_first_order, split_second_order
 from qspec_compiler.lowering.passes.staircase import lower_to_cx, synthesize_staircases
-from qspec_compiler.lowering.unoptimised_cost import PlainCost
+from qspec_compiler.lowering.unoptimised_cost import UnoptimisedCost
 from qspec_compiler.physics.model import Experiment, Model, Options
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program
@@ -92,7 +92,7 @@ class Pipeline:
 
     def _gates_times_shots(self, program: Program) -> tuple[float, int]:
         """Shots for a given error grow as (Σ|weight|)². A tie goes to the fewer circuits."""
-        gates = PlainCost(program, self.options.encoding).largest_circuit() + 1
+        gates = UnoptimisedCost(program, self.options.encoding).largest_circuit() + 1
         return float(f"{gates * total_weight(program) ** 2:.9g}"), circuit_total(program)
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from qspec_compiler.lowering.synthesis.paper import paper_layer
+from qspec_compiler.lowering.synthesis.paper_layers import paper_layer
 from qspec_compiler.lowering.synthesis.registers import Register, qubits_for
 from qspec_compiler.physics.model import Encoding
 from qspec_ir.counts import stage_runs
@@ -15,7 +15,7 @@ from qspec_ir.operations import OPERATIONS
 from qspec_ir.program import Op, Program, Stage
 
 
-class PlainCost:
+class UnoptimisedCost:
     def __init__(self, program: Program, encoding: Encoding) -> None:
         self._program, self._encoding = program, encoding
         self._blocks: dict[str, int] = {}

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qspec_compiler.errors import SpecError
-
-Reals = NDArray[np.float64]
+from qspec_ir.arrays import Reals
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,7 @@ import itertools
 from collections.abc import Sequence
 
 from qspec_compiler.physics.excitations import EMISSION, has_trace
-from qspec_compiler.physics.model import Diagram, Interaction
-
-Word = tuple[Interaction, ...]
+from qspec_compiler.physics.model import Diagram, Interaction, Word
 
 _BY_SIGN: dict[int, Word] = {1: ("Ku", "Bd"), -1: ("Bu", "Kd")}
 INTERACTIONS = (*_BY_SIGN[1], *_BY_SIGN[-1])

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-Sector = tuple[int, int]
+ExcitonCounts = tuple[int, int]
 
 EMISSION = "Kd"
 
 _CHANGE = {"Ku": (1, 0), "Kd": (-1, 0), "Bu": (0, 1), "Bd": (0, -1)}
 
 
-def sectors_before(word: Sequence[str], sites: int, lossy: bool) -> list[set[Sector]]:
+def counts_before(word: Sequence[str], sites: int, lossy: bool) -> list[set[ExcitonCounts]]:
     """The (ket, bra) numbers that can occur before each interaction, and after the last.
 
     A loss takes one exciton from both sides at once.
@@ -20,7 +20,7 @@ def sectors_before(word: Sequence[str], sites: int, lossy: bool) -> list[set[Sec
     for interaction in word:
         on_ket, on_bra = _CHANGE[interaction]
         moved = {(ket + on_ket, bra + on_bra) for ket, bra in history[-1]}
-        kept = {sector for sector in moved if min(sector) >= 0 and max(sector) <= sites}
+        kept = {counts for counts in moved if min(counts) >= 0 and max(counts) <= sites}
         if lossy:
             kept = {(ket - n, bra - n) for ket, bra in kept for n in range(min(ket, bra) + 1)}
         history.append(kept)
@@ -29,4 +29,4 @@ def sectors_before(word: Sequence[str], sites: int, lossy: bool) -> list[set[Sec
 
 def has_trace(word: Sequence[str], sites: int, lossy: bool) -> bool:
     """Whether a word, its emission included, can end in a population."""
-    return any(ket == bra for ket, bra in sectors_before(word, sites, lossy)[-1])
+    return any(ket == bra for ket, bra in counts_before(word, sites, lossy)[-1])

@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qspec_compiler.errors import SpecError
-from qspec_compiler.physics.baths import Bath, Reals
-
-Complexes = NDArray[np.complex128]
+from qspec_compiler.physics.baths import Bath
+from qspec_ir.arrays import Complexes, Reals
 
 _SAMPLES = 60_000
 _BINS = 2_000

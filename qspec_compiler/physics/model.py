@@ -17,6 +17,7 @@ from qspec_ir.coefficients import Coefficient
 from qspec_ir.noise import Noise
 
 Interaction = Literal["Ku", "Kd", "Bu", "Bd"]
+Word = tuple[Interaction, ...]
 Encoding = Literal["gray", "binary", "unary"]
 
 MOST_LEVELS = 64
@@ -127,7 +128,7 @@ class Diagram:
     """Interactions in time order, without the final emission. The name is an identifier."""
 
     name: str
-    word: tuple[Interaction, ...]
+    word: Word
 
 
 class Axis(NamedTuple):

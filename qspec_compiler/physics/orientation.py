@@ -7,11 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_compiler.physics.model import Experiment, Model
-
-Reals = NDArray[np.float64]
+from qspec_ir.arrays import Reals
 
 _PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 _NEGLIGIBLE = 1e-13

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+
+from qspec_ir.arrays import Reals
 
 
-def orientation_weights(polarization: Sequence[float]) -> NDArray[np.float64]:
+def orientation_weights(polarization: Sequence[float]) -> Reals:
     """⟨e₁ ⊗ e₂ ⊗ …⟩ in the molecule's frame, flattened, for fields polarised in one plane.
 
     For n fields this is a polynomial of degree n in the rotation, so n + 1 even steps in two

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from qspec_compiler.physics.model import Model
 from qspec_compiler.reference.sectors import mode_states
+from qspec_ir.arrays import Complexes, Reals
 
 Sparse: TypeAlias = Any
 
@@ -43,7 +44,7 @@ def assemble(parts: list[tuple[int, int, Sparse]], shape: tuple[int, int]) -> Sp
     return sparse.coo_array((values, (rows, columns)), shape=shape)
 
 
-class Operators:
+class SideOperators:
     """`count` is the number of excitations. The last mode's level is the fastest index."""
 
     def __init__(self, model: Model) -> None:
@@ -51,14 +52,14 @@ class Operators:
         self.frame = float(np.mean(np.array(model.energies, dtype=float)))
         self._states: dict[int, dict[tuple[int, ...], int]] = {}
 
-    def occupations(self, count: int) -> NDArray[np.float64]:
+    def occupations(self, count: int) -> Reals:
         """n_site in each site state, as (state, site)."""
         states = np.array(list(self._site_states(count)), dtype=int)
         table = np.zeros((len(states), self.model.sites))
         np.put_along_axis(table, states, 1.0, axis=1)
         return table
 
-    def lowering(self, count: int, weights: NDArray[np.float64]) -> Sparse:
+    def lowering(self, count: int, weights: Reals) -> Sparse:
         """Σ weight σ⁻ on the site states alone, from `count` excitations to one fewer."""
         above, below = self._site_states(count), self._site_states(count - 1)
         matrix = sparse.dok_array((len(below), len(above)))
@@ -75,7 +76,7 @@ class Operators:
         entries = (np.sqrt(quanta[filled]), (filled - stride, filled))
         return sparse.coo_array(entries, shape=(len(quanta), len(quanta)))
 
-    def diagonal(self, count: int, touched: bool, trapped: bool) -> NDArray[np.complex128]:
+    def diagonal(self, count: int, touched: bool, trapped: bool) -> Complexes:
         """The diagonal of H − (i/2) Σ L†L in the rotating frame, leaving out dephasing."""
         model = self.model
         losses = np.array(model.relaxation, dtype=float)

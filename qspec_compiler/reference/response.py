@@ -7,17 +7,16 @@ from itertools import islice
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qspec_compiler.physics.model import Experiment, Interaction, Model
+from qspec_compiler.physics.model import Experiment, Interaction, Model, Word
 from qspec_compiler.reference.isotropic import orientation_weights
 from qspec_compiler.reference.operators import Sparse
-from qspec_compiler.reference.sectors import GROUND, Sector, Word, response_sectors
+from qspec_compiler.reference.sectors import GROUND, Sector, response_sectors
 from qspec_compiler.reference.superoperators import States
 from qspec_compiler.reference.workload import BATCH_ELEMENTS, columns_after
+from qspec_ir.arrays import Indices
 
-Indices = NDArray[np.int64]
-Walk = Callable[[States], Iterator[States]]
+Evolution = Callable[[States], Iterator[States]]
 
 
 class Dynamics(Protocol):
@@ -31,7 +30,7 @@ class Dynamics(Protocol):
 
     def walk(
         self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False
-    ) -> Walk:
+    ) -> Evolution:
         """What moves states, or observables backwards, to each time: `columns` of them in all."""
 
 
@@ -57,7 +56,7 @@ class _Response:
         weights = orientation_weights(angles) if model.has_vector_dipoles else np.ones(1)
         self._weights = weights.reshape(-1, self._components)
         self._sectors = response_sectors(model, experiment)
-        self._walks: dict[Word, Walk] = {}
+        self._walks: dict[Word, Evolution] = {}
         self._observables: dict[Sector, States] = {}
         self._traces: dict[Word, States] = {}
         self._dipoles = {}

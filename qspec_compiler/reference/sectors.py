@@ -6,44 +6,42 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qspec_compiler.physics.model import Experiment, Interaction, Model
-
-Word = tuple[Interaction, ...]
+from qspec_compiler.physics.model import Experiment, Interaction, Model, Word
 
 _SHIFTS = {"Ku": (1, 0), "Kd": (-1, 0), "Bu": (0, 1), "Bd": (0, -1)}
 
 
-class Block(NamedTuple):
+class DensityBlock(NamedTuple):
     """The excitations on the sites on either side of ρ, and whether the reaction centre is full."""
 
     ket: int
     bra: int
     trapped: bool = False
 
-    def after(self, interaction: Interaction) -> Block:
+    def after(self, interaction: Interaction) -> DensityBlock:
         ket, bra = _SHIFTS[interaction]
-        return Block(self.ket + ket, self.bra + bra, self.trapped)
+        return DensityBlock(self.ket + ket, self.bra + bra, self.trapped)
 
-    def after_loss(self, *, to_trap: bool) -> Block:
-        return Block(self.ket - 1, self.bra - 1, self.trapped or to_trap)
+    def after_loss(self, *, to_trap: bool) -> DensityBlock:
+        return DensityBlock(self.ket - 1, self.bra - 1, self.trapped or to_trap)
 
 
 class Sector(NamedTuple):
     """Blocks that evolve together. A side that no field has touched keeps its modes in vacuum."""
 
-    blocks: tuple[Block, ...]
+    blocks: tuple[DensityBlock, ...]
     ket_touched: bool = True
     bra_touched: bool = True
 
 
-GROUND = Sector((Block(0, 0),), ket_touched=False, bra_touched=False)
+GROUND = Sector((DensityBlock(0, 0),), ket_touched=False, bra_touched=False)
 
 
 def mode_states(model: Model, touched: bool) -> int:
     return math.prod(mode.levels for mode in model.modes) if touched else 1
 
 
-def block_shapes(model: Model, sector: Sector) -> dict[Block, tuple[int, int]]:
+def block_shapes(model: Model, sector: Sector) -> dict[DensityBlock, tuple[int, int]]:
     ket_modes = mode_states(model, sector.ket_touched)
     bra_modes = mode_states(model, sector.bra_touched)
     return {
@@ -59,13 +57,20 @@ def sector_size(model: Model, sector: Sector) -> int:
     return sum(rows * columns for rows, columns in block_shapes(model, sector).values())
 
 
+def counted_size(model: Model, sector: Sector) -> float:
+    """Returns the size of a sector for a cost model, capped so that it fits a float."""
+    return float(min(sector_size(model, sector), 10**60))
+
+
 def population_sector(model: Model) -> Sector:
-    return Sector((Block(1, 1), Block(0, 0, True)) if model.has_trap else (Block(1, 1),))
+    return Sector(
+        (DensityBlock(1, 1), DensityBlock(0, 0, True)) if model.has_trap else (DensityBlock(1, 1),)
+    )
 
 
 def response_sectors(model: Model, experiment: Experiment) -> dict[Word, Sector]:
     """The sector that follows each prefix of each word, leaving out the words that vanish."""
-    live: dict[Word, set[Block]] = {}
+    live: dict[Word, set[DensityBlock]] = {}
     for word in (diagram.word for diagram in experiment.diagrams):
         for length, blocks in enumerate(_live_blocks(model, word), start=1):
             if blocks:
@@ -80,22 +85,22 @@ def response_sectors(model: Model, experiment: Experiment) -> dict[Word, Sector]
     }
 
 
-def _live_blocks(model: Model, word: Word) -> list[set[Block]]:
+def _live_blocks(model: Model, word: Word) -> list[set[DensityBlock]]:
     """For each delay, the blocks that ρ can reach and from which it can reach the trace."""
     reached = [set(GROUND.blocks)]
     for interaction in word:
         reached.append(_with_losses(model, (block.after(interaction) for block in reached[-1])))
     wanted = {block for block in reached[-1] if block.ket == block.bra + 1}
-    live: list[set[Block]] = []
+    live: list[set[DensityBlock]] = []
     for delay in range(len(word), 0, -1):
         live.insert(0, {block for block in reached[delay] if _with_losses(model, [block]) & wanted})
         wanted = {block for block in reached[delay - 1] if block.after(word[delay - 1]) in live[0]}
     return live
 
 
-def _with_losses(model: Model, blocks: Iterable[Block]) -> set[Block]:
+def _with_losses(model: Model, blocks: Iterable[DensityBlock]) -> set[DensityBlock]:
     relaxes, traps = any(model.relaxation), model.has_trap
-    found: set[Block] = set()
+    found: set[DensityBlock] = set()
     pending = list(blocks)
     while pending:
         block = pending.pop()

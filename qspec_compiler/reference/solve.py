@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_compiler.physics.model import Experiment, Interaction, Model
-from qspec_compiler.reference.operators import Operators, Sparse
+from qspec_compiler.reference.operators import SideOperators, Sparse
 from qspec_compiler.reference.propagation import Propagator
-from qspec_compiler.reference.response import Walk, responses
+from qspec_compiler.reference.response import Evolution, responses
 from qspec_compiler.reference.sectors import Sector, block_shapes, mode_states, population_sector
 from qspec_compiler.reference.superoperators import Liouvillian, States, dipole_maps, emission
+from qspec_ir.arrays import Complexes
 
 
-def solve(model: Model, experiment: Experiment) -> NDArray[np.complex128]:
+def solve(model: Model, experiment: Experiment) -> Complexes:
     """Responses in the lab frame as (diagram, *grid, 1), or populations as (1, time, site).
 
     If the model has a trap, the reaction centre follows the sites.
@@ -25,10 +25,10 @@ def solve(model: Model, experiment: Experiment) -> NDArray[np.complex128]:
     return responses(model, experiment, _MasterEquation(model))
 
 
-def _populations(model: Model, experiment: Experiment) -> NDArray[np.complex128]:
+def _populations(model: Model, experiment: Experiment) -> Complexes:
     sector = population_sector(model)
     modes = mode_states(model, True)
-    liouvillian = Liouvillian(Operators(model), sector)
+    liouvillian = Liouvillian(SideOperators(model), sector)
     width = block_shapes(model, sector)[sector.blocks[0]][0]
     start = np.zeros((liouvillian.size, 1), dtype=complex)
     amplitudes = np.array(experiment.initial_state)
@@ -45,7 +45,7 @@ class _MasterEquation:
     """The dynamics of the sites and their modes."""
 
     def __init__(self, model: Model) -> None:
-        self._operators = Operators(model)
+        self._operators = SideOperators(model)
 
     def dipoles(self, before: Sector, interaction: Interaction, after: Sector) -> list[Sparse]:
         return dipole_maps(self._operators, before, interaction, after)
@@ -55,6 +55,6 @@ class _MasterEquation:
 
     def walk(
         self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False
-    ) -> Walk:
+    ) -> Evolution:
         liouvillian = Liouvillian(self._operators, sector, backward=backward)
         return Propagator(liouvillian, times, columns).walk

@@ -6,14 +6,20 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from qspec_compiler.physics.model import Interaction
-from qspec_compiler.reference.operators import Operators, Sparse, assemble, identity, kron
-from qspec_compiler.reference.sectors import Block, Sector, block_shapes, mode_states, sector_size
+from qspec_compiler.reference.operators import SideOperators, Sparse, assemble, identity, kron
+from qspec_compiler.reference.sectors import (
+    DensityBlock,
+    Sector,
+    block_shapes,
+    mode_states,
+    sector_size,
+)
+from qspec_ir.arrays import Complexes, Reals
 
-States = NDArray[np.complex128]
+States = Complexes
 
 # Above this many elements, H ρ − ρ H is faster than its superoperator, and far smaller.
 _LARGEST_EXPLICIT_BLOCK = 20_000
@@ -30,7 +36,7 @@ class Liouvillian:
 
     def __init__(
         self,
-        operators: Operators,
+        operators: SideOperators,
         sector: Sector,
         *,
         backward: bool = False,
@@ -90,7 +96,7 @@ class _Commutator:
 
 
 def dipole_maps(
-    operators: Operators, before: Sector, interaction: Interaction, after: Sector
+    operators: SideOperators, before: Sector, interaction: Interaction, after: Sector
 ) -> list[Sparse]:
     """An interaction as a matrix from one sector to the next, for each Cartesian component."""
     model = operators.model
@@ -113,7 +119,7 @@ def dipole_maps(
     return maps
 
 
-def emission(operators: Operators, sector: Sector) -> States:
+def emission(operators: SideOperators, sector: Sector) -> States:
     """The observables whose dot product with ρ is Tr{μ⁻ ρ}, as (element, component)."""
     model = operators.model
     modes = identity(mode_states(model, sector.ket_touched), mode_states(model, sector.bra_touched))
@@ -129,18 +135,18 @@ def emission(operators: Operators, sector: Sector) -> States:
     return np.stack(columns, axis=1).astype(complex)
 
 
-def _starts(operators: Operators, sector: Sector) -> dict[Block, int]:
+def _starts(operators: SideOperators, sector: Sector) -> dict[DensityBlock, int]:
     sizes = (rows * columns for rows, columns in block_shapes(operators.model, sector).values())
     return dict(zip(sector.blocks, accumulate(sizes, initial=0), strict=False))
 
 
-def _ladder(operators: Operators, old: int, new: int, weights: NDArray[np.float64]) -> Sparse:
+def _ladder(operators: SideOperators, old: int, new: int, weights: Reals) -> Sparse:
     if new == old:
         return identity(len(operators.occupations(old)))
     return operators.lowering(old, weights) if new < old else operators.lowering(new, weights).T
 
 
-def _diagonal(operators: Operators, sector: Sector, block: Block) -> States:
+def _diagonal(operators: SideOperators, sector: Sector, block: DensityBlock) -> States:
     ket = operators.diagonal(block.ket, sector.ket_touched, block.trapped)
     bra = operators.diagonal(block.bra, sector.bra_touched, block.trapped)
     # A site dephases an element only if it is excited on just one side.
@@ -152,7 +158,9 @@ def _diagonal(operators: Operators, sector: Sector, block: Block) -> States:
     return diagonal
 
 
-def _jumps(operators: Operators, sector: Sector, block: Block) -> Iterator[tuple[Block, Sparse]]:
+def _jumps(
+    operators: SideOperators, sector: Sector, block: DensityBlock
+) -> Iterator[tuple[DensityBlock, Sparse]]:
     """Each term L ρ L† other than dephasing, with the block that it fills."""
     model = operators.model
     if not (sector.ket_touched and sector.bra_touched):
@@ -172,7 +180,7 @@ def _jumps(operators: Operators, sector: Sector, block: Block) -> Iterator[tuple
                 yield target, kron(*(kron(side, modes) for side in sides))
 
 
-def _row_sums(matrix: Sparse) -> NDArray[np.float64]:
+def _row_sums(matrix: Sparse) -> Reals:
     return np.bincount(matrix.row, np.abs(matrix.data), matrix.shape[0]).astype(float)
 
 

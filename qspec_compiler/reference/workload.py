@@ -7,21 +7,19 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from qspec_compiler.physics.model import Experiment, Model
+from qspec_compiler.physics.model import Experiment, Model, Word
 from qspec_compiler.reference.sectors import (
     Sector,
-    Word,
+    counted_size,
     population_sector,
     response_sectors,
-    sector_size,
 )
 
 BATCH_ELEMENTS = 2**16
 MOST_TIMES_A_SERIES = 8
 
 _LARGEST_DENSE = 1500
-_LARGEST_COUNTED = 10**60
-_COMPLEX_BYTES = 16
+COMPLEX_BYTES = 16
 _WORKING_COPIES = 10 + MOST_TIMES_A_SERIES
 
 # Seconds on one core of an ordinary machine.
@@ -54,13 +52,13 @@ def cost(model: Model, experiment: Experiment) -> Cost:
                 _delay_cost(model, sector, experiment.axes[len(prefix) - 1].times, columns)
             )
         else:
-            each = 4 * _ELEMENT_SECONDS + components * _size(model, sector) * _ENTRY_SECONDS
+            each = 4 * _ELEMENT_SECONDS + components * counted_size(model, sector) * _ENTRY_SECONDS
             costs.append(Cost(columns * len(last) * each, 0))
     for sector in {sector for word, sector in sectors.items() if len(word) == len(experiment.axes)}:
         seconds, working = _delay_cost(model, sector, last, components)
-        kept = _COMPLEX_BYTES * components * len(last) * _size(model, sector)
+        kept = COMPLEX_BYTES * components * len(last) * counted_size(model, sector)
         costs.append(Cost(seconds, working + kept))
-    output = _COMPLEX_BYTES * len(experiment.diagrams) * math.prod(experiment.shape)
+    output = COMPLEX_BYTES * len(experiment.diagrams) * math.prod(experiment.shape)
     return Cost(sum(part.seconds for part in costs), output + sum(part.bytes for part in costs))
 
 
@@ -112,12 +110,8 @@ def dense_seconds(size: float, columns: int, times: Sequence[float]) -> float:
     return products * _DENSE_PRODUCT_SECONDS + (3 * steps + len(times) / 4) * _CALL_SECONDS
 
 
-def _size(model: Model, sector: Sector) -> float:
-    return float(min(sector_size(model, sector), _LARGEST_COUNTED))
-
-
 def _delay_cost(model: Model, sector: Sector, times: Sequence[float], columns: int) -> Cost:
-    size = _size(model, sector)
+    size = counted_size(model, sector)
     top = max(sector.blocks)
     excitations = top.ket + top.bra
     sides = sector.ket_touched + sector.bra_touched
@@ -146,4 +140,4 @@ def _delay_cost(model: Model, sector: Sector, times: Sequence[float], columns: i
     elements = _WORKING_COPIES * max(size, BATCH_ELEMENTS) + 2 * size * (1 + jumps)
     if dense < series:
         elements += (8 + len(set(intervals(times)))) * size**2
-    return Cost(float(building + min(series, dense)), float(_COMPLEX_BYTES * elements))
+    return Cost(float(building + min(series, dense)), float(COMPLEX_BYTES * elements))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from qspec_compiler.physics.diagrams import wave_vector
-from qspec_compiler.physics.excitations import EMISSION, sectors_before
+from qspec_compiler.physics.excitations import EMISSION, counts_before
 from qspec_compiler.physics.model import Diagram
 
 _PANEL_WIDTH = 26
@@ -33,14 +33,14 @@ def draw_diagrams(diagrams: Sequence[Diagram]) -> str:
 
 def _panel(diagram: Diagram) -> list[str]:
     word = diagram.word
-    sectors = sectors_before((*word, EMISSION), sites=len(word), lossy=False)
+    counts = counts_before((*word, EMISSION), sites=len(word), lossy=False)
     arrows = [
         _arrow(interaction, f"{'+' if wave_vector(interaction) > 0 else '-'}k{pulse}")
         for pulse, interaction in enumerate(word, start=1)
     ]
     arrows.append(_rung("signal <~~", "+     |", ""))
     ladder = []
-    for delay, ((ket, bra),) in enumerate(sectors):
+    for delay, ((ket, bra),) in enumerate(counts):
         time = f" t{delay}" if 0 < delay <= len(word) else ""
         ladder += [_rung("", f"| {_state(ket)} {_state(bra)} |", time), *arrows[delay : delay + 1]]
     sign = "-" if sum(interaction[0] == "B" for interaction in word) % 2 else "+"

@@ -14,7 +14,7 @@ from qspec_backends.devices.profile import Device
 from qspec_backends.devices.t_count import t_count
 from qspec_compiler.driver.build import Build
 from qspec_compiler.errors import SpecError
-from qspec_compiler.lowering.unoptimised_cost import PlainCost
+from qspec_compiler.lowering.unoptimised_cost import UnoptimisedCost
 from qspec_compiler.planning.error_measure import relative_error
 from qspec_compiler.planning.plan import Plan
 from qspec_compiler.planning.step_search import MOST_WORK, choose_time_step
@@ -43,7 +43,7 @@ def figures(
     members = build.draws
     passes = []
     for name, program in build.stages():
-        cost = PlainCost(program, options.encoding)
+        cost = UnoptimisedCost(program, options.encoding)
         counts = {"step_cx": cost.step(), "deepest_cx": cost.largest_circuit()}
         passes.append({"name": name, **counts, "circuits": circuit_total(program) * members})
     found = {

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 
 from qspec_backends.files import staged_files
 from qspec_compiler.lorentzians.fit import BathFit
-from qspec_compiler.lorentzians.fit_target import sample_bath
+from qspec_compiler.lorentzians.sampled_bath import sample_bath
 from qspec_compiler.presentation import Units
 from qspec_compiler.problem import Problem
-from qspec_compiler.report.fit_summary import BathSummary, one_more_mode, summarize, unit_names
+from qspec_compiler.report.fit_summary import BathSummary, one_more_mode, summarize
 from qspec_compiler.results.plots.canvas import (
     BOTTOM,
     LEFT,
@@ -39,7 +39,7 @@ def save_fits(problem: Problem, folder: Path) -> list[Path]:
     if not problem.fits:
         return []
     baths = [summarize(problem, place) for place in sorted(problem.fits)]
-    energy, time = unit_names(problem)
+    energy, time = problem.presentation.units.names
     data = {"format": FORMAT, "energy_unit": energy, "time_unit": time, "baths": baths}
     with staged_files(folder) as staging:
         _plot(problem, baths[:_MOST_ROWS], staging / "fit.png")
@@ -50,7 +50,7 @@ def save_fits(problem: Problem, folder: Path) -> list[Path]:
 def _plot(problem: Problem, baths: list[BathSummary], path: Path) -> None:
     width, height = _PANEL
     across, up = LEFT + width, BOTTOM + height + TOP
-    energy, time = unit_names(problem)
+    energy, time = problem.presentation.units.names
     units = problem.presentation.units
     with saved_figure(path, 3 * across + RIGHT, len(baths) * up) as figure:
         for row, bath in enumerate(reversed(baths)):
@@ -72,10 +72,10 @@ def _plot(problem: Problem, baths: list[BathSummary], path: Path) -> None:
 
 
 def _draw_spectrum(axes: Axes, fit: BathFit, units: Units) -> None:
-    target = sample_bath(fit.bath, fit.horizon)
+    sampled = sample_bath(fit.bath, fit.horizon)
     centers = [each.center for each in fit.lorentzians]
-    highest = 1.3 * max([1.5 * target.band, *centers])
-    lowest = 1.3 * min([-target.band / 3, target.frequencies[0], *centers])
+    highest = 1.3 * max([1.5 * sampled.band, *centers])
+    lowest = 1.3 * min([-sampled.band / 3, sampled.frequencies[0], *centers])
     omega = np.union1d(np.linspace(lowest, highest, 2000), centers)
     x, scale = omega / units.energy_scale, units.energy_scale
     axes.plot(x, fit.bath.power_spectrum(omega) / scale, color="black", label="bath")
@@ -84,7 +84,7 @@ def _draw_spectrum(axes: Axes, fit: BathFit, units: Units) -> None:
         height, label = each.power_spectrum(omega) / scale, "" if index else "Lorentzians"
         axes.fill_between(x, height, color="C3", alpha=0.15, linewidth=0, label=label)
     top = axes.get_ylim()[1]
-    if top > _SPIKE * np.median(target.spectrum) / scale:
+    if top > _SPIKE * np.median(sampled.spectrum) / scale:
         axes.set(yscale="log", ylim=(top / _LOG_RANGE, 2 * top))
         axes.yaxis.set_major_formatter("{x:g}")
     else:
@@ -92,10 +92,10 @@ def _draw_spectrum(axes: Axes, fit: BathFit, units: Units) -> None:
 
 
 def _draw_line_shape(shape: Axes, error: Axes, fit: BathFit, units: Units) -> None:
-    target = sample_bath(fit.bath, fit.horizon)
-    exact, fitted = np.exp(-target.line_shape), fit.coherence(target.times)
+    sampled = sample_bath(fit.bath, fit.horizon)
+    exact, fitted = np.exp(-sampled.line_shape), fit.coherence(sampled.times)
     shown = slice(np.flatnonzero(np.maximum(abs(exact), abs(fitted)) > _VISIBLE)[-1] + 2)
-    times, exact, fitted = target.times[shown], exact[shown], fitted[shown]
+    times, exact, fitted = sampled.times[shown], exact[shown], fitted[shown]
     x = times / units.time_scale
     shape.plot(x, exact.real, color="black", label="bath, real")
     shape.plot(x, exact.imag, color="0.6", label="bath, imaginary")

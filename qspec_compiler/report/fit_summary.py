@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from qspec_compiler.lorentzians.fit import BathFit, best_fit, describe_fault
-from qspec_compiler.lorentzians.fit_target import sample_bath
+from qspec_compiler.lorentzians.sampled_bath import sample_bath
 from qspec_compiler.lowering.synthesis.registers import qubits_for
 from qspec_compiler.physics.baths import QutipBath
 from qspec_compiler.physics.model import Mode
@@ -39,12 +39,6 @@ class BathSummary(TypedDict):
     spectrum_error: float
     error_with_one_more_mode: float
     fault: str | None
-
-
-def unit_names(problem: Problem) -> tuple[str, str]:
-    """Of energy and of time. They are empty for natural units."""
-    units = problem.presentation.units
-    return ("", "") if units.energy == "natural" else (units.energy, units.time)
 
 
 def written_baths(problem: Problem) -> dict[int, dict[str, Any]]:
@@ -107,6 +101,6 @@ def mode_qubits(problem: Problem, modes: Collection[Mode]) -> int:
 
 
 def _spectrum_error(fit: BathFit) -> float:
-    target = sample_bath(fit.bath, fit.horizon)
-    difference = fit.power_spectrum(target.frequencies) - target.spectrum
-    return float(np.linalg.norm(difference) / (np.linalg.norm(target.spectrum) or 1))
+    sampled = sample_bath(fit.bath, fit.horizon)
+    difference = fit.power_spectrum(sampled.frequencies) - sampled.spectrum
+    return float(np.linalg.norm(difference) / (np.linalg.norm(sampled.spectrum) or 1))

@@ -9,13 +9,7 @@ from rich.text import Text
 
 from qspec_compiler.lorentzians.truncation import truncation_error
 from qspec_compiler.problem import Problem
-from qspec_compiler.report.fit_summary import (
-    BathSummary,
-    mode_qubits,
-    summarize,
-    unit_names,
-    written_baths,
-)
+from qspec_compiler.report.fit_summary import BathSummary, mode_qubits, summarize, written_baths
 from qspec_compiler.report.terminal import table
 
 _POOR_SPECTRUM_ERROR = 0.3
@@ -26,7 +20,7 @@ def fit_tables(problem: Problem) -> RenderableType:
     parts: list[RenderableType] = []
     for place, written in written_baths(problem).items():
         if place in problem.fits:
-            parts += _bath_tables(summarize(problem, place), *unit_names(problem))
+            parts += _bath_tables(summarize(problem, place), *problem.presentation.units.names)
         else:
             parts.append(Text(f"Bath {place} ({written['kind']}) is used as written: no fit."))
     if not parts:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qspec_compiler.physics.model import Model
 from qspec_compiler.problem import Problem
-from qspec_compiler.results.coherences import delay_sectors, frequency_delays
+from qspec_compiler.results.coherences import delay_counts, frequency_delays
 from qspec_compiler.results.fourier import sampling_step
 from qspec_ir.arrays import Reals
 
@@ -26,16 +26,16 @@ def aliasing_warning(problem: Problem) -> str | None:
     """Names each delay whose band misses a bright transition, with a step that would do."""
     experiment, units = problem.experiment, problem.presentation.units
     frame = problem.presentation.rotating_frame
-    energy, time = ("", "") if units.energy == "natural" else (f" {units.energy}", f" {units.time}")
+    energy, time = (name and f" {name}" for name in units.names)
     span = cache(lambda fewer, more: _span(problem.model, fewer, more))
 
     faults, per_quantum, frame_suffices = [], [], []
     for delay in frequency_delays(experiment.diagrams, experiment.shape):
         name, times = experiment.axes[delay]
-        sectors = {tuple(sorted(delay_sectors(diagram)[delay])) for diagram in experiment.diagrams}
+        counts = {tuple(sorted(delay_counts(diagram)[delay])) for diagram in experiment.diagrams}
         lines = [
             (more - fewer, line)
-            for fewer, more in sorted(sectors)
+            for fewer, more in sorted(counts)
             if fewer < more <= problem.model.sites
             for line in span(fewer, more)
         ]

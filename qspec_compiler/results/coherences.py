@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qspec_compiler.physics.excitations import Sector, sectors_before
+from qspec_compiler.physics.excitations import ExcitonCounts, counts_before
 from qspec_compiler.physics.model import Diagram
 
 _FEWEST_POINTS = 3
 
 
-def delay_sectors(diagram: Diagram) -> list[Sector]:
+def delay_counts(diagram: Diagram) -> list[ExcitonCounts]:
     """The numbers of excitons on the ket and the bra during each delay, were none lost.
 
     A word that takes an exciton which is not there vanishes, and stays in (0, 0) from then on.
     """
-    history = sectors_before(diagram.word, sites=len(diagram.word), lossy=False)
-    return [max(sectors, default=(0, 0)) for sectors in history[1:]]
+    history = counts_before(diagram.word, sites=len(diagram.word), lossy=False)
+    return [max(possible, default=(0, 0)) for possible in history[1:]]
 
 
 def coherence_orders(diagram: Diagram) -> tuple[int, ...]:
     """Ket minus bra excitons, q, in each delay: the response turns as exp(−i q ε t) there."""
-    return tuple(ket - bra for ket, bra in delay_sectors(diagram))
+    return tuple(ket - bra for ket, bra in delay_counts(diagram))
 
 
 def frequency_delays(diagrams: Sequence[Diagram], shape: Sequence[int]) -> list[int]:

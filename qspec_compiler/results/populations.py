@@ -44,7 +44,7 @@ def trace_populations(result: ResultData) -> PopulationTraces:
     )
     return PopulationTraces(
         result.axes["times"] / units.time_scale,
-        "" if units.energy == "natural" else units.time,
+        units.names[1],
         tuple(sites),
         Curve("trap", result.trap, result._part_stderr.get("trap")),
     )

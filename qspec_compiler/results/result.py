@@ -14,7 +14,7 @@ from qspec_compiler.errors import SpecError
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.archive import read_archive
 from qspec_compiler.results.data import Record, ResultData
-from qspec_compiler.results.output import write_output
+from qspec_compiler.results.saving import write_output
 from qspec_compiler.results.spectrum import Spectrum, Transform
 from qspec_ir.arrays import Reals
 

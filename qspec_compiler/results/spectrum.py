@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qspec_compiler.results.coherences import coherence_orders, frequency_delays
 from qspec_compiler.results.data import ResultData
 from qspec_compiler.results.fourier import FrequencyAxis
-from qspec_compiler.results.tail import above_noise
+from qspec_compiler.results.noise_cutoff import above_noise
 from qspec_ir.arrays import Complexes, Reals
 
 # Padding only interpolates, so it is lowered rather than let a spectrum grow beyond this.
@@ -95,15 +95,16 @@ class Transform:
 
     def spectrum(self) -> Spectrum:
         units = self.presentation.units
+        energy, time = units.names
         axes, axis_units = {}, {}
         for delay, times in enumerate(self._times):
             if delay in self.frequency_axes:
-                name, unit = f"w{delay + 1}", units.energy
+                name, unit = f"w{delay + 1}", energy
                 axes[name] = self.frequency_axes[delay].frequencies / units.energy_scale
             else:
-                name, unit = f"t{delay + 1}", units.time
+                name, unit = f"t{delay + 1}", time
                 axes[name] = times / units.time_scale
-            axis_units[name] = "" if units.energy == "natural" else unit
+            axis_units[name] = unit
 
         shape = [len(points) for points in axes.values()]
 

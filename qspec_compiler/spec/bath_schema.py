@@ -99,7 +99,7 @@ class Trap(_Kind):
     site: Site
 
 
-class LorentzianBath(_OnSites):
+class LorentzianTable(_OnSites):
     amplitude: _Rate
     width: Annotated[Tunable, POSITIVE]
     center: Tunable = 0.0
@@ -141,7 +141,7 @@ class SumBath(WarmBath):
 
 
 BATHS: dict[str, type[Table]] = {
-    "lorentzian": LorentzianBath,
+    "lorentzian": LorentzianTable,
     "memoryless": SiteRate,
     "drude": DrudeBath,
     "underdamped": UnderdampedBath,

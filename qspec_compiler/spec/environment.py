@@ -48,7 +48,7 @@ def physical_baths(spec: Spec, sites: int, energy_scale: float) -> tuple[Environ
         if isinstance(table, kinds.SiteRate):
             continue
         levels = table.levels if "levels" in given and table.levels != kinds.AUTO else None
-        if isinstance(table, kinds.LorentzianBath):
+        if isinstance(table, kinds.LorentzianTable):
             bath: Bath = Lorentzian(table.amplitude, table.width, table.center)
             modes = table.copies if levels or "copies" in given else None
         else:
@@ -151,7 +151,7 @@ def _sites_of(table: Any, sites: int) -> list[int]:
 def _modes_a_site(bath: object) -> int:
     if isinstance(bath, kinds.FittedBath):
         return bath.modes
-    return bath.copies if isinstance(bath, kinds.LorentzianBath) else 0
+    return bath.copies if isinstance(bath, kinds.LorentzianTable) else 0
 
 
 def _physical(table: Any, energy_scale: float) -> Bath:
@@ -170,7 +170,7 @@ def _physical(table: Any, energy_scale: float) -> Bath:
 def _lorentzians(bath: object, fit: BathFit | None) -> list[tuple[Coefficient, ...]]:
     if fit:
         return [(each.amplitude, each.width, each.center) for each in fit.lorentzians]
-    if isinstance(bath, kinds.LorentzianBath) and not is_zero(bath.amplitude):
+    if isinstance(bath, kinds.LorentzianTable) and not is_zero(bath.amplitude):
         return [(bath.amplitude / bath.copies, bath.width, bath.center)] * bath.copies
     return []
 

@@ -14,7 +14,7 @@ from qspec_compiler.examples import with_examples
 from qspec_compiler.physics.model import Model
 from qspec_compiler.problem import Problem
 from qspec_compiler.spec import environment, settings
-from qspec_compiler.spec.arrays.inline import ArrayFiles
+from qspec_compiler.spec.arrays.files import ArrayFiles
 from qspec_compiler.spec.document import Document, plain, read_document
 from qspec_compiler.spec.experiment import build_experiment
 from qspec_compiler.spec.mistakes import Mistake, at

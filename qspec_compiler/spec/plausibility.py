@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from qspec_compiler.problem import Problem
 from qspec_compiler.spec.quantities import Scope
 from qspec_compiler.spec.schema import Spec
-from qspec_compiler.spec.time_grids import Times
+from qspec_compiler.spec.time_grids import AxisTimes
 from qspec_compiler.spec.units import ENERGY, NATURAL, TEMPERATURE
 
 _EV = ENERGY["eV"]
@@ -94,7 +94,7 @@ def _without_effect(spec: Spec, scope: Scope, problem: Problem) -> Iterator[str]
 def _about_experiment(spec: Spec, problem: Problem) -> Iterator[str]:
     units, experiment = problem.presentation.units, problem.experiment
     for key, grid in spec.experiment:
-        if isinstance(grid, Times) and grid.misses_stop:
+        if isinstance(grid, AxisTimes) and grid.misses_stop:
             last = grid.values[-1] / units.time_scale
             yield f"experiment.{key}: the step misses the stop, so it ends at {last:g}; change one"
     longest = max(axis.times[-1] for axis in experiment.axes)

@@ -43,7 +43,6 @@ _Recipe = Literal["optimized", "paper"]
 _Dipoles = Literal["auto", "site", "collective"]
 _Propagator = Literal["exact", "split"]
 _Window = Literal["none", "cosine", "hann", "gaussian"]
-_Matrix = list[list[Tunable]]
 
 
 class UnitsTable(Table):
@@ -53,8 +52,8 @@ class UnitsTable(Table):
 
 class SystemTable(Table):
     energies: Annotated[list[Tunable], ONE_OR_MORE] | None = None
-    couplings: _Matrix | None = None
-    hamiltonian: _Matrix | None = None
+    couplings: list[list[Tunable]] | None = None
+    hamiltonian: list[list[Tunable]] | None = None
     offset: Tunable = 0.0
     dipoles: Any = 1
     labels: list[Any] | None = None

@@ -12,7 +12,7 @@ from qspec_compiler.spec.quantities import number
 from qspec_compiler.spec.schema import SystemTable
 from qspec_ir.coefficients import Coefficient, is_symbolic, is_zero
 
-Matrix = list[list[Coefficient]]
+CoefficientRows = list[list[Coefficient]]
 
 _LABEL = re.compile(r"[^\x00-\x1f\x7f-\x9f]+")
 _ROUNDING = 1e-9
@@ -67,7 +67,7 @@ def _from_energies(table: SystemTable) -> tuple[list[Coefficient], tuple[Couplin
     return energies, couplings
 
 
-def _couplings(matrix: Matrix, sites: int) -> tuple[Coupling, ...]:
+def _couplings(matrix: CoefficientRows, sites: int) -> tuple[Coupling, ...]:
     _check_length(matrix, sites, "row")
     for place, row in enumerate(matrix):
         with at(place):

@@ -16,7 +16,7 @@ _SLACK = 1e-6
 _FEWER = "take a larger step or a shorter range"
 
 
-class Times(NamedTuple):
+class AxisTimes(NamedTuple):
     """`misses_stop` tells of a range whose step does not lead to its stop."""
 
     values: tuple[float, ...]
@@ -28,26 +28,26 @@ class _Range(Table):
     stop: Time
     step: Annotated[Time, POSITIVE]
 
-    def times(self) -> Times:
+    def times(self) -> AxisTimes:
         if self.stop < self.start:
             raise Mistake("this lies before the start; give a later time", "stop")
         steps = (self.stop - self.start) / self.step
         count = math.floor(steps + _SLACK) + 1
         check_limit(count, MOST_AXIS_POINTS, "points", _FEWER)
         values = tuple(float(f"{self.start + k * self.step:.15g}") for k in range(count))
-        return Times(values, steps - (count - 1) > _SLACK)
+        return AxisTimes(values, steps - (count - 1) > _SLACK)
 
 
-def _listed(scope: Scope, values: list[object]) -> Times:
+def _listed(scope: Scope, values: list[object]) -> AxisTimes:
     check_limit(len(values), MOST_AXIS_POINTS, "points", _FEWER)
     times = []
     for place, value in enumerate(values):
         with at(place):
             times.append(scope.time(value))
-    return Times(tuple(times))
+    return AxisTimes(tuple(times))
 
 
-def _read(scope: Scope, value: object) -> Times:
+def _read(scope: Scope, value: object) -> AxisTimes:
     if isinstance(value, dict):
         times = _Range.read(value, scope).times()
     else:
@@ -62,4 +62,4 @@ def _read(scope: Scope, value: object) -> Times:
     return times
 
 
-TimeGrid = Annotated[Times, scoped(_read)]
+TimeGrid = Annotated[AxisTimes, scoped(_read)]

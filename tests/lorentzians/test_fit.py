@@ -8,7 +8,7 @@ import qutip
 
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.lorentzians.fit import _search, fit_bath
-from qspec_compiler.lorentzians.fit_target import sample_bath
+from qspec_compiler.lorentzians.sampled_bath import sample_bath
 from qspec_compiler.physics.baths import Drude, QutipBath, Tabulated, ThermalBath
 from qspec_compiler.physics.line_shape import histogram
 from qspec_compiler.physics.model import Mode, Model

@@ -17,7 +17,7 @@ from qspec_compiler.lowering.passes.splitting import split_second_order
 from qspec_compiler.lowering.passes.staircase import lower_to_cx, synthesize_staircases
 from qspec_compiler.lowering.pipeline import Pipeline
 from qspec_compiler.lowering.synthesis.mode_layers import mode_layer
-from qspec_compiler.lowering.synthesis.paper import paper_layer
+from qspec_compiler.lowering.synthesis.paper_layers import paper_layer
 from qspec_compiler.lowering.synthesis.registers import Register
 from qspec_compiler.lowering.synthesis.site_layers import site_layer
 from qspec_compiler.physics.model import Options

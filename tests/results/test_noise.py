@@ -5,8 +5,8 @@ import pytest
 
 from qspec_backends.estimates import Estimates
 from qspec_compiler.physics.model import Disorder
+from qspec_compiler.results.noise_cutoff import above_noise
 from qspec_compiler.results.result import build_result
-from qspec_compiler.results.tail import above_noise
 
 LONG = {"start": 0, "stop": 1600, "step": 8}
 TIMES = np.arange(200.0)

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qspec_compiler.lowering.passes.editing import BlockTable, with_ancilla, with_wire
-from qspec_compiler.lowering.passes.interactions import (
-    Interaction,
-    interactions,
+from qspec_compiler.lowering.passes.dipole_stages import (
+    DipoleStage,
+    dipole_stages,
     is_lossy,
     with_choices,
 )
+from qspec_compiler.lowering.passes.editing import BlockTable, with_ancilla, with_wire
 from qspec_compiler.lowering.synthesis.dipoles import Dipole, DipoleWires, dipole_gates
 from qspec_compiler.lowering.synthesis.rotations import rotate_fresh
-from qspec_compiler.physics.excitations import has_trace, sectors_before
+from qspec_compiler.physics.excitations import counts_before, has_trace
+from qspec_ir.arrays import Reals
 from qspec_ir.errors import IRError
 from qspec_ir.program import Choice, Op, Option, Pathways, Program, Wire
 
@@ -30,7 +30,7 @@ def collect_dipoles(program: Program, *, single_test: bool) -> Program:
     With `single_test` a register draws one at random inside the circuit. Without it each
     orientation is a test of its own: the same number of shots, on fewer qubits and gates.
     """
-    found = [interactions(program, family) for family in program.pathways]
+    found = [dipole_stages(program, family) for family in program.pathways]
     if not any(found):
         return program
     program, flag = with_ancilla(program)
@@ -71,7 +71,7 @@ def _check_unused(program: Program, orientation: Sequence[int]) -> None:
         raise IRError(f"the dipoles need the wire {name} to draw an orientation; rename yours")
 
 
-def _can_share_a_test(family: Pathways, found: Sequence[Interaction], terms: list[int]) -> bool:
+def _can_share_a_test(family: Pathways, found: Sequence[DipoleStage], terms: list[int]) -> bool:
     """Whether the terms differ only in their dipoles, and by real factors."""
     weights, dipoles = np.array(family.weights)[terms], {dipole.stage for dipole in found}
     others = (s for k, s in enumerate(family.stages) if isinstance(s, Choice) and k not in dipoles)
@@ -82,13 +82,13 @@ def _can_share_a_test(family: Pathways, found: Sequence[Interaction], terms: lis
 
 def _test(
     family: Pathways,
-    found: Sequence[Interaction],
+    found: Sequence[DipoleStage],
     terms: Sequence[int],
     wires: DipoleWires,
     table: BlockTable,
     lossy: bool,
 ) -> Pathways:
-    sectors = sectors_before([d.kind for d in found], len(wires.sites), lossy)
+    counts = counts_before([d.kind for d in found], len(wires.sites), lossy)
     weights = np.array(family.weights)[list(terms)]
     phase = weights[0] / abs(weights[0])
     # The terms' weights differ by real factors, and the last dipole takes up their signs.
@@ -97,7 +97,7 @@ def _test(
         Dipole(
             kind,
             sizes[list(terms)] * (signs if k == len(found) - 1 else 1),
-            frozenset(sector[kind[0] == "B"] for sector in sectors[k]),
+            frozenset(pair[kind[0] == "B"] for pair in counts[k]),
             is_first=k == 0,
             is_last=k == len(found) - 1,
         )
@@ -119,7 +119,7 @@ def _test(
     return Pathways(family.diagram, (complex(phase * shares.sum()),), stages)
 
 
-def _draw(shares: NDArray[np.float64], wires: DipoleWires) -> list[Op]:
+def _draw(shares: Reals, wires: DipoleWires) -> list[Op]:
     """Leaves the orientation register in a random value, with chances in proportion to `shares`."""
     register = wires.orientation
     chances = np.pad(shares, (0, 2 ** len(register) - len(shares)))

@@ -9,7 +9,7 @@ from qspec_compiler.lowering.passes.editing import check_roles, moved, with_anci
 from qspec_compiler.lowering.passes.exciton_count import has_one_exciton
 from qspec_compiler.lowering.synthesis.centred_modes import collision
 from qspec_compiler.lowering.synthesis.mode_layers import mode_layer
-from qspec_compiler.lowering.synthesis.paper import paper_layer
+from qspec_compiler.lowering.synthesis.paper_layers import paper_layer
 from qspec_compiler.lowering.synthesis.registers import Register, qubits_for
 from qspec_compiler.lowering.synthesis.site_layers import site_layer
 from qspec_compiler.physics.model import Encoding

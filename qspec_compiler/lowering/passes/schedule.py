@@ -9,7 +9,7 @@ from itertools import groupby
 
 from qspec_ir.program import Block, Op, Program
 
-Pair = tuple[int, ...]
+Edge = tuple[int, ...]
 
 # networkx colours the line graph, which has an edge for every two couplings that share a site.
 _LARGEST_LINE_GRAPH = 100_000
@@ -39,7 +39,7 @@ def _in_rounds(hops: list[Op]) -> list[Op]:
     return sorted(hops, key=lambda op: colours[op.targets])
 
 
-def edge_colours(pairs: Sequence[Pair]) -> dict[Pair, int]:
+def edge_colours(pairs: Sequence[Edge]) -> dict[Edge, int]:
     """A colour for each pair, such that pairs of one colour share no site."""
     degrees = Counter(site for pair in pairs for site in pair)
     network = _swap_network(sorted(degrees))
@@ -58,13 +58,13 @@ def edge_colours(pairs: Sequence[Pair]) -> dict[Pair, int]:
     return {pair: found[pair if pair in found else pair[::-1]] for pair in pairs}
 
 
-def _swap_network(sites: list[int]) -> dict[Pair, int]:
+def _swap_network(sites: list[int]) -> dict[Edge, int]:
     """The round in which each two sites meet as a line reverses by odd-even swaps.
 
     These N rounds colour the complete graph, and a router can follow them on a line.
     """
     line = list(sites)
-    rounds: dict[Pair, int] = {}
+    rounds: dict[Edge, int] = {}
     for number in range(len(line)):
         for k in range(number % 2, len(line) - 1, 2):
             a, b = line[k], line[k + 1]

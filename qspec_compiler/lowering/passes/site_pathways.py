@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.lowering.passes.interactions import (
-    Interaction,
-    interactions,
+from qspec_compiler.lowering.passes.dipole_stages import (
+    DipoleStage,
+    dipole_stages,
     is_lossy,
     with_choices,
 )
@@ -29,7 +29,7 @@ def expand_site_pathways(program: Program, *, near: NDArray[np.bool_] | None = N
     sites, lossy = program.wires_of("site"), is_lossy(program)
     blocks = dict(program.blocks)
 
-    def choice(interaction: Interaction, kept: Sequence[int], *, split: bool) -> Choice:
+    def choice(interaction: DipoleStage, kept: Sequence[int], *, split: bool) -> Choice:
         paulis = {"x": 0.5, "y": _Y_FACTOR[interaction.kind]} if split else {"x": 1.0}
         options = []
         for site, (pauli, factor) in itertools.product(kept, paulis.items()):
@@ -44,7 +44,7 @@ def expand_site_pathways(program: Program, *, near: NDArray[np.bool_] | None = N
 
     pathways = []
     for family in program.pathways:
-        dipoles = interactions(program, family)
+        dipoles = dipole_stages(program, family)
         if not dipoles:
             pathways.append(family)
             continue

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from qspec_compiler.lowering.passes.corrections import exact_pair, polaron_shift
 from qspec_compiler.lowering.passes.editing import BlockTable
+from qspec_compiler.lowering.passes.step_corrections import exact_pair, polaron_shift
 from qspec_compiler.lowering.passes.step_terms import fluctuation_time, step_terms
 from qspec_ir.coefficients import Drawn, is_symbolic, is_zero
 from qspec_ir.errors import IRError

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_compiler.lowering.synthesis.rotations import (
     givens,
@@ -22,9 +21,8 @@ from qspec_compiler.lowering.synthesis.rotations import (
     rotate_fresh,
     spreading_angles,
 )
+from qspec_ir.arrays import Reals
 from qspec_ir.program import Op
-
-Reals = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

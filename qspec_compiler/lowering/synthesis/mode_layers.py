@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from qspec_compiler.lowering.synthesis.paper import paper_layer
+from qspec_compiler.lowering.synthesis.paper_layers import paper_layer
 from qspec_compiler.lowering.synthesis.registers import Register
 from qspec_compiler.lowering.synthesis.rotations import gray, hop, multiplexed, rotate_fresh
 from qspec_compiler.lowering.synthesis.site_layers import angle_for

@@ -10,7 +10,7 @@ import numpy as np
 from qspec_compiler.lowering.synthesis.rotations import inverted, multiplexed
 from qspec_ir.arrays import Reals
 from qspec_ir.euler import euler_angles
-from qspec_ir.operations import PAULI, gate_matrix
+from qspec_ir.operations import gate_matrix
 from qspec_ir.program import Op
 
 
@@ -28,7 +28,7 @@ def _two_qubits(matrix: Reals, low: int, high: int) -> list[Op]:
     """
     to_magic = [Op("s", (low,)), Op("s", (high,)), Op("h", (high,)), Op("cx", (high, low))]
     phase = gate_matrix("s")
-    basis = gate_matrix("cx") @ np.kron(gate_matrix("h") @ phase, PAULI["I"] @ phase)
+    basis = gate_matrix("cx") @ np.kron(gate_matrix("h") @ phase, phase)
     outer = (basis @ matrix @ basis.conj().T).reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
     left, _, right = np.linalg.svd(outer)
     factors = {high: left[:, 0].reshape(2, 2), low: right[0].reshape(2, 2)}

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_compiler.physics.baths import Bath, Environment, Reals
+from qspec_compiler.physics.baths import Bath, Environment
 from qspec_compiler.physics.model import Experiment
+from qspec_ir.arrays import Reals
 
 # Beyond this, operators that span many sites cost more than one operator fewer saves.
 _MOST_SITES_TO_MIX = 4

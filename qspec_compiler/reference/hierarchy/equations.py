@@ -15,16 +15,15 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy import sparse
 
-from qspec_compiler.physics.baths import Reals
 from qspec_compiler.physics.model import Experiment, Interaction, Model
-from qspec_compiler.reference.hierarchy.indices import Quanta, Terms, link
+from qspec_compiler.reference.hierarchy.auxiliary_operators import Quanta, Terms, link
 from qspec_compiler.reference.hierarchy.series import Generator, Series
-from qspec_compiler.reference.hierarchy.transform import Complexes
 from qspec_compiler.reference.hierarchy.workload import extent
-from qspec_compiler.reference.operators import Operators, Sparse, identity, kron
-from qspec_compiler.reference.response import Walk, responses
+from qspec_compiler.reference.operators import SideOperators, Sparse, identity, kron
+from qspec_compiler.reference.response import Evolution, responses
 from qspec_compiler.reference.sectors import Sector, population_sector
 from qspec_compiler.reference.superoperators import Liouvillian, States, dipole_maps, emission
+from qspec_ir.arrays import Complexes, Reals
 
 
 class Hierarchy:
@@ -33,7 +32,7 @@ class Hierarchy:
     def __init__(
         self, model: Model, terms: Terms, quanta: Quanta, spread: float, pool: Executor
     ) -> None:
-        self._model, self._operators = model, Operators(model)
+        self._model, self._operators = model, SideOperators(model)
         self._terms, self._quanta, self._links = terms, quanta, link(quanta)
         self._spread, self._pool = spread, pool
         self._ados = len(quanta)
@@ -66,7 +65,7 @@ class Hierarchy:
 
     def walk(
         self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False
-    ) -> Walk:
+    ) -> Evolution:
         system = Liouvillian(self._operators, sector, backward=backward, explicit=True)
         terms = self._terms
         left, right = self._occupations(sector)

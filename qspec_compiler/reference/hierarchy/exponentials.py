@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from qspec_compiler.physics.baths import Reals
-from qspec_compiler.reference.hierarchy.transform import Complexes, Samples
+from qspec_compiler.reference.hierarchy.laplace_transform import Samples
+from qspec_ir.arrays import Complexes, Reals
 
 _FIT_SECONDS = 0.015
 _ENTRY_SECONDS = 1e-5

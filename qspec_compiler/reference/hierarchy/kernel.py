@@ -6,8 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.physics.baths import Reals
-from qspec_compiler.reference.hierarchy.transform import Complexes
+from qspec_ir.arrays import Complexes, Reals
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})  # type: ignore[untyped-decorator]

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_compiler.physics.model import Experiment, Model
-from qspec_compiler.reference.hierarchy.channels import Channel
-from qspec_compiler.reference.hierarchy.equations import Hierarchy
-from qspec_compiler.reference.hierarchy.exponentials import Expansion, expansions
-from qspec_compiler.reference.hierarchy.indices import (
+from qspec_compiler.reference.hierarchy.auxiliary_operators import (
     Quanta,
     Terms,
     choose_ados,
     gather_terms,
     rank_limits,
 )
+from qspec_compiler.reference.hierarchy.channels import Channel
+from qspec_compiler.reference.hierarchy.equations import Hierarchy
+from qspec_compiler.reference.hierarchy.exponentials import Expansion, expansions
+from qspec_compiler.reference.hierarchy.laplace_transform import sample
 from qspec_compiler.reference.hierarchy.series import DivergenceError
-from qspec_compiler.reference.hierarchy.transform import Complexes, sample
 from qspec_compiler.reference.hierarchy.workload import (
     BATH_SECONDS,
     MOST_BYTES,
@@ -30,6 +30,7 @@ from qspec_compiler.reference.hierarchy.workload import (
     extent,
     most_ados,
 )
+from qspec_ir.arrays import Complexes
 
 # How far a hierarchy may overshoot what a density matrix allows before it counts as diverged.
 _SLACK = 0.05
@@ -43,7 +44,7 @@ class Rung(NamedTuple):
     expansion: int
 
 
-class _Plan(NamedTuple):
+class _Setup(NamedTuple):
     terms: Terms
     quanta: Quanta
     seconds: float
@@ -69,7 +70,7 @@ class Ladder:
         sampled = [sample(channel.baths, self._duration, self._spread) for channel in channels]
         self._sources = [expansions(samples, negligible, self._pay) for samples in sampled]
         self._expansions: list[list[Expansion]] = []
-        self._plans: dict[Rung, _Plan | None] = {}
+        self._setups: dict[Rung, _Setup | None] = {}
         self._values: dict[Rung, Complexes | None] = {}
         self.seconds_left = seconds
         self._spend(sum(max(BATH_SECONDS, samples.seconds) for samples in sampled))
@@ -86,28 +87,28 @@ class Ladder:
 
     def seconds(self, rungs: Sequence[Rung]) -> float:
         """What the unsolved among `rungs` would take: infinity if one is beyond reach."""
-        plans = [self._plan(rung) for rung in rungs if rung not in self._values]
-        return sum(plan.seconds if plan else math.inf for plan in plans)
+        setups = [self._setup(rung) for rung in rungs if rung not in self._values]
+        return sum(setup.seconds if setup else math.inf for setup in setups)
 
     def values(self, rung: Rung) -> Complexes | None:
         """A rung's solution, or None if it diverges."""
         if rung not in self._values:
-            plan = self._plan(rung)
-            assert plan is not None
-            hierarchy = Hierarchy(self._model, plan.terms, plan.quanta, self._spread, self._pool)
+            setup = self._setup(rung)
+            assert setup is not None
+            hierarchy = Hierarchy(self._model, setup.terms, setup.quanta, self._spread, self._pool)
             try:
                 values = hierarchy.solve(self._experiment)
                 self._values[rung] = values if self._is_physical(values) else None
             except DivergenceError:
                 self._values[rung] = None
-            self._spend(plan.seconds)
+            self._spend(setup.seconds)
         return self._values[rung]
 
     def describe(self, rung: Rung) -> str:
-        plan = self._plan(rung)
-        assert plan is not None
+        setup = self._setup(rung)
+        assert setup is not None
         count = max(len(expansion.rates) for expansion in self._expansions[rung.expansion])
-        depth = plan.quanta.sum(axis=1).max()
+        depth = setup.quanta.sum(axis=1).max()
         return f"HEOM with {count} exponential{'s' * (count != 1)} a site, to depth {depth}"
 
     def _pay(self, seconds: float) -> bool:
@@ -135,9 +136,9 @@ class Ladder:
         found = self._expand(level)
         return gather_terms(self._channels, found, self._duration, self._spread) if found else None
 
-    def _plan(self, rung: Rung) -> _Plan | None:
-        if rung not in self._plans:
-            self._plans[rung] = None
+    def _setup(self, rung: Rung) -> _Setup | None:
+        if rung not in self._setups:
+            self._setups[rung] = None
             terms, limit = self._terms(rung.expansion), self.rank_limit(rung)
             if terms is None or limit == math.inf:
                 return None
@@ -149,8 +150,8 @@ class Ladder:
                     model, experiment, extent(model, terms, quanta, self._spread)
                 )
                 if memory <= MOST_BYTES:
-                    self._plans[rung] = _Plan(terms, quanta, seconds)
-        return self._plans[rung]
+                    self._setups[rung] = _Setup(terms, quanta, seconds)
+        return self._setups[rung]
 
     def _is_physical(self, values: Complexes) -> bool:
         if not self._experiment.is_response:

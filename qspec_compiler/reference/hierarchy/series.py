@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ive
 
-from qspec_compiler.physics.baths import Reals
 from qspec_compiler.reference.hierarchy.kernel import next_term
-from qspec_compiler.reference.hierarchy.transform import Complexes
 from qspec_compiler.reference.hierarchy.workload import SHARED_BATCH, SHARED_STATE, Bounds
 from qspec_compiler.reference.propagation import series_walk
 from qspec_compiler.reference.superoperators import States
 from qspec_compiler.reference.workload import series_reach
+from qspec_ir.arrays import Complexes, Reals
 
 _NEGLIGIBLE = 1e-8
 _LARGEST_NORM = 1e30
@@ -96,15 +95,8 @@ class Series:
         last_size = math.inf
         for order, (weight, largest) in enumerate(weights, start=1):
             factor = (2 if order > 1 else 1) / self._focus
-            arguments: list[Any] = [
-                current,
-                previous,
-                factor,
-                sums,
-                weight,
-                sizes,
-                *self._generator,
-            ]
+            arguments: list[Any] = [current, previous, factor, sums, weight, sizes]
+            arguments += self._generator
             if shared:
                 half = len(current) // 2
                 other = self._pool.submit(next_term, 0, half, *arguments)

@@ -7,14 +7,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from qspec_compiler.physics.baths import Environment
 from qspec_compiler.physics.model import Experiment, Model
 from qspec_compiler.reference import workload as master_equation
 from qspec_compiler.reference.hierarchy.channels import find_channels
 from qspec_compiler.reference.hierarchy.workload import BATH_SECONDS, MOST_BYTES, most_ados
+from qspec_ir.arrays import Complexes
 
 if TYPE_CHECKING:
     from qspec_compiler.reference.hierarchy.ladder import Ladder
@@ -33,7 +31,7 @@ class Solution(NamedTuple):
     the largest signal, in the diagrams and in their sum. `method` is a short phrase for users.
     """
 
-    values: NDArray[np.complex128]
+    values: Complexes
     doubt: float
     method: str
 
@@ -138,7 +136,7 @@ def _refine(ladder: Ladder, accuracy: float, negligible: float) -> Solution | No
     return solution
 
 
-def _change(first: NDArray[np.complex128] | None, second: NDArray[np.complex128] | None) -> float:
+def _change(first: Complexes | None, second: Complexes | None) -> float:
     """The largest difference over the largest signal, in the diagrams or in their sum."""
     if first is None or second is None:
         return math.inf

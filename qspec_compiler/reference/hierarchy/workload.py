@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_compiler.physics.model import Experiment, Model
-from qspec_compiler.reference.hierarchy.indices import Quanta, Terms
+from qspec_compiler.reference.hierarchy.auxiliary_operators import Quanta, Terms
 from qspec_compiler.reference.sectors import (
     Sector,
+    counted_size,
     population_sector,
     response_sectors,
-    sector_size,
 )
 from qspec_compiler.reference.workload import (
     BATCH_ELEMENTS,
+    COMPLEX_BYTES,
     MOST_TIMES_A_SERIES,
     Cost,
     columns_after,
@@ -34,8 +35,6 @@ SHARED_STATE = 100_000
 BATH_SECONDS = 0.04
 
 _LARGEST_DIAGONALISED = 200
-_LARGEST_COUNTED = 10**60
-_COMPLEX_BYTES = 16
 
 # Seconds on an ordinary machine with two cores.
 _SECTOR_SECONDS = 3e-3
@@ -127,16 +126,16 @@ def cost(model: Model, experiment: Experiment, size: Extent) -> Cost:
     for sector, times, columns in _delays(model, experiment):
         part = _delay_cost(model, size, sector, times, columns)
         seconds += part.seconds
-        memory += part.bytes / _COMPLEX_BYTES
+        memory += part.bytes / COMPLEX_BYTES
     if experiment.is_response:
         readings = len(model.dipoles[0]) * experiment.shape[-1]
         last = _last_sectors(model, experiment)
         for sector, columns in last:
             each = readings * _PRODUCT_SECONDS + _SETUP_SECONDS / 4
-            seconds += columns * (_rows(model, sector) * size.ados * each + readings * 1e-7)
-        memory += readings * size.ados * sum(_rows(model, sector) for sector in dict(last))
+            seconds += columns * (counted_size(model, sector) * size.ados * each + readings * 1e-7)
+        memory += readings * size.ados * sum(counted_size(model, sector) for sector in dict(last))
         memory += 4 * len(experiment.diagrams) * math.prod(experiment.shape)
-    return Cost(float(seconds), float(_COMPLEX_BYTES * memory))
+    return Cost(float(seconds), float(COMPLEX_BYTES * memory))
 
 
 def most_ados(model: Model, experiment: Experiment, terms: int, seconds: float) -> float:
@@ -144,10 +143,6 @@ def most_ados(model: Model, experiment: Experiment, terms: int, seconds: float) 
     many = 10**9
     least = cost(model, experiment, Extent(many, terms, 0, 0, 0, 0, 0, 0, 0))
     return many * min(seconds / least.seconds, MOST_BYTES / least.bytes)
-
-
-def _rows(model: Model, sector: Sector) -> float:
-    return float(min(sector_size(model, sector), _LARGEST_COUNTED))
 
 
 def _last_sectors(model: Model, experiment: Experiment) -> list[tuple[Sector, int]]:
@@ -175,7 +170,7 @@ def _delays(model: Model, experiment: Experiment) -> Iterator[tuple[Sector, Sequ
 def _delay_cost(
     model: Model, size: Extent, sector: Sector, times: Sequence[float], columns: int
 ) -> Cost:
-    rows = _rows(model, sector)
+    rows = counted_size(model, sector)
     elements = rows * size.ados
     top = max(sector.blocks)
     neighbours = (top.ket + top.bra) * 2 * len(model.couplings) / model.sites
@@ -198,4 +193,4 @@ def _delay_cost(
     # The results of one series are still held while the next is summed.
     copies = 8 + 2 * min(len(times), MOST_TIMES_A_SERIES)
     held = copies * max(elements, BATCH_ELEMENTS) + rows * (5 * neighbours + 6 * size.terms)
-    return Cost(seconds + building, _COMPLEX_BYTES * (held + rows * model.sites))
+    return Cost(seconds + building, COMPLEX_BYTES * (held + rows * model.sites))

@@ -25,7 +25,7 @@ _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 
 
 @dataclass(frozen=True)
-class Dialect:
+class TextDialect:
     separator: str
     mark: str
 
@@ -59,10 +59,10 @@ class Dialect:
         return float(grouped[1] + grouped[2]) if grouped else text
 
 
-def dialects_of(text: str) -> Iterator[Dialect]:
+def dialects_of(text: str) -> Iterator[TextDialect]:
     """Those that the text could be in. A point is a decimal point, unless , or ; casts doubt."""
     for separator in _SEPARATORS:
         if separator == SPACE or separator in text:
-            yield Dialect(separator, ".")
+            yield TextDialect(separator, ".")
             if separator == ";" or re.search(r"[0-9],[0-9]", text):
-                yield Dialect(separator, ",")
+                yield TextDialect(separator, ",")

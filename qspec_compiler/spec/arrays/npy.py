@@ -9,7 +9,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy_format
 
-from qspec_compiler.spec.arrays.text_rows import Row, Rows
+from qspec_compiler.spec.arrays.text_rows import NumberTable, Row
 from qspec_compiler.spec.limits import MOST_ENTRIES
 from qspec_compiler.spec.mistakes import Mistake, check_limit
 
@@ -18,7 +18,7 @@ MAGIC = b"\x93NUMPY"
 _SAVE_AGAIN = "save it again with numpy.save, as an array of floats"
 
 
-def parse_npy(data: bytes) -> Rows:
+def parse_npy(data: bytes) -> NumberTable:
     file = io.BytesIO(data)
     try:
         is_first_version = npy_format.read_magic(file) == (1, 0)
@@ -52,4 +52,4 @@ def parse_npy(data: bytes) -> Rows:
     matrix = array.real.astype(float).reshape(
         int(shape[0]) if shape else 1, -1, order="F" if by_columns else "C"
     )
-    return Rows([Row(line, values) for line, values in enumerate(matrix.tolist(), start=1)])
+    return NumberTable([Row(line, values) for line, values in enumerate(matrix.tolist(), start=1)])

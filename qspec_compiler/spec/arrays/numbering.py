@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from qspec_compiler.spec.arrays.text_rows import Row, Rows, is_counting
+from qspec_compiler.spec.arrays.text_rows import NumberTable, Row, is_counting
 from qspec_compiler.spec.mistakes import Mistake
 
-Shape = Callable[[Rows], list[Any]]
+Shape = Callable[[NumberTable], list[Any]]
 
 
-def read_numbered(table: Rows, shape: Shape) -> list[Any]:
+def read_numbered(table: NumberTable, shape: Shape) -> list[Any]:
     """Numbering is dropped only if the shape demands it, and in just one way."""
     headless = _without_header(table)
     bare = headless and _without_index(headless)
@@ -34,7 +34,7 @@ def read_numbered(table: Rows, shape: Shape) -> list[Any]:
     )
 
 
-def _readings(shape: Shape, *tables: Rows | None) -> list[list[Any]]:
+def _readings(shape: Shape, *tables: NumberTable | None) -> list[list[Any]]:
     readings = []
     for table in filter(None, tables):
         with suppress(Mistake):
@@ -47,17 +47,17 @@ def _is_count(row: Row, rows: int) -> bool:
     return rows > 1 and list(row.values) in ([rows], [rows, rows])
 
 
-def _without_header(table: Rows) -> Rows | None:
+def _without_header(table: NumberTable) -> NumberTable | None:
     first, *rest = table.rows
     numbers = [value for value in first.values if value is not None]
     width = max((len(row.values) for row in rest), default=0)
     counts_columns = is_counting(numbers) and abs(len(numbers) - width) <= 1
     if rest and (counts_columns or _is_count(first, len(rest))):
-        return Rows(rest, (), table.labels[1:])
+        return NumberTable(rest, (), table.labels[1:])
     return None
 
 
-def _without_index(table: Rows) -> Rows | None:
+def _without_index(table: NumberTable) -> NumberTable | None:
     margin = min(next(k for k, v in enumerate([*r.values, 0]) if v is not None) for r in table.rows)
     index = [row.values[margin] if len(row.values) > margin else None for row in table.rows]
     if len(index) < 2 or not is_counting(index):
@@ -66,4 +66,4 @@ def _without_index(table: Rows) -> Rows | None:
     rows = [Row(line, values[margin + 1 :]) for line, values in table.rows]
     kept = [row for k, row in enumerate(rows) if row.values or 0 < k < len(rows) - 1]
     is_triangle = len({len(row.values) for row in kept}) > 1 or len(rows) == 2
-    return Rows(kept if is_triangle and kept else rows, table.header, table.labels)
+    return NumberTable(kept if is_triangle and kept else rows, table.header, table.labels)

@@ -8,21 +8,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from qspec_compiler.spec.arrays.text_rows import Row, Rows
+from qspec_compiler.spec.arrays.text_rows import NumberTable, Row
 from qspec_compiler.spec.mistakes import Mistake, counted
 from qspec_compiler.spec.system import check_site_count
 
-Matrix = list[list[float]]
+FloatRows = list[list[float]]
 
 
-def energies(table: Rows) -> list[float]:
+def energies(table: NumberTable) -> list[float]:
     matrix = _rectangle(table.rows)
     if min(len(matrix), len(matrix[0])) > 1:
         raise Mistake(f"it has {_size(matrix)}; give the energies as one row or one column")
     return [value for row in matrix for value in row]
 
 
-def dipoles(table: Rows, sites: int) -> list[Any]:
+def dipoles(table: NumberTable, sites: int) -> list[Any]:
     matrix = _rectangle(table.rows)
     turned = _transposed(matrix)
     components = [label.lower()[-1:] for label in table.labels] == ["x", "y", "z"]
@@ -41,7 +41,7 @@ def _names_sites(header: Sequence[object]) -> bool:
     )
 
 
-def density(table: Rows) -> Matrix:
+def density(table: NumberTable) -> FloatRows:
     matrix = _rectangle(table.rows)
     if [str(title).startswith("J") for title in table.header] == [True, False]:
         matrix = [row[::-1] for row in matrix]
@@ -51,14 +51,14 @@ def density(table: Rows) -> Matrix:
     raise Mistake(f"it has {_size(matrix)}; give two columns, the frequency and then J")
 
 
-def hamiltonian(table: Rows) -> Matrix:
+def hamiltonian(table: NumberTable) -> FloatRows:
     matrix = _square(table.rows, diagonal=True)
     if [len(row.values) for row in table.rows] == [2, 1] and matrix[0][1] == matrix[1][1] != 0:
         raise Mistake(f"line {table.rows[1].line} seems cut short; give both rows in full")
     return matrix
 
 
-def couplings(table: Rows, sites: int) -> Matrix:
+def couplings(table: NumberTable, sites: int) -> FloatRows:
     rows = table.rows
     if len(rows) not in (sites, sites - 1):
         found = f"{counted(len(rows), 'row')} for {counted(sites, 'site')}"
@@ -84,7 +84,7 @@ def _with_zero_diagonal(rows: list[Row]) -> list[Row]:
     return filled
 
 
-def _square(rows: list[Row], *, diagonal: bool) -> Matrix:
+def _square(rows: list[Row], *, diagonal: bool) -> FloatRows:
     """The symmetric matrix that is given whole, or as one triangle with or without diagonal."""
     count, gap = len(rows), 0 if diagonal else 1
     check_site_count(count + gap)
@@ -133,7 +133,7 @@ def _numbers(row: Row) -> tuple[int, list[float]]:
     return indent, numbers
 
 
-def _rectangle(rows: list[Row]) -> Matrix:
+def _rectangle(rows: list[Row]) -> FloatRows:
     indents, matrix = zip(*map(_numbers, rows), strict=True)
     for row, indent, numbers in zip(rows, indents, matrix, strict=True):
         if (indent, len(numbers)) != (indents[0], len(matrix[0])):
@@ -144,9 +144,9 @@ def _rectangle(rows: list[Row]) -> Matrix:
     return list(matrix)
 
 
-def _transposed(matrix: Matrix) -> Matrix:
+def _transposed(matrix: FloatRows) -> FloatRows:
     return [list(column) for column in zip(*matrix, strict=True)]
 
 
-def _size(matrix: Matrix) -> str:
+def _size(matrix: FloatRows) -> str:
     return f"{counted(len(matrix), 'row')} of {counted(len(matrix[0]), 'number')}"

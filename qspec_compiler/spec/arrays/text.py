@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from qspec_compiler.spec.arrays.dialects import SPACE, Dialect, dialects_of
+from qspec_compiler.spec.arrays.dialects import SPACE, TextDialect, dialects_of
 from qspec_compiler.spec.arrays.text_rows import (
     Line,
-    Rows,
+    NumberTable,
     content_lines,
     find_rows,
     is_counting,
@@ -22,12 +22,12 @@ from qspec_compiler.spec.mistakes import Mistake, check_limit
 _SAMPLE = 40
 # So many whole parts do not count up by chance.
 _CONVINCING_COUNT = 4
-_DECIMAL_COMMAS = Dialect(SPACE, ",")
+_DECIMAL_COMMAS = TextDialect(SPACE, ",")
 
 
 class _Reading(NamedTuple):
-    dialect: Dialect
-    table: Rows
+    dialect: TextDialect
+    table: NumberTable
     array: list[Any]
 
     @property
@@ -37,7 +37,7 @@ class _Reading(NamedTuple):
         return self.dialect == _DECIMAL_COMMAS and all(len(row.values) == 1 for row in rows)
 
 
-def parse_text(text: str, shape: Callable[[Rows], list[Any]], notes: list[str]) -> list[Any]:
+def parse_text(text: str, shape: Callable[[NumberTable], list[Any]], notes: list[str]) -> list[Any]:
     _check_size(text)
     lines = content_lines(text)
     readings, mistakes = [], []
@@ -73,7 +73,7 @@ def _check_size(text: str) -> None:
     check_limit(sum(cells), MOST_TEXT_CELLS, "cells", mend)
 
 
-def _likely_dialects(lines: list[tuple[int, str]]) -> list[Dialect]:
+def _likely_dialects(lines: list[tuple[int, str]]) -> list[TextDialect]:
     """The best first. One that makes rows of few lines would take the others for titles."""
     sample = lines[:_SAMPLE] + lines[_SAMPLE:][-_SAMPLE:]
     scores = {}
@@ -86,7 +86,7 @@ def _likely_dialects(lines: list[tuple[int, str]]) -> list[Dialect]:
     return sorted(likely, key=scores.__getitem__, reverse=True)
 
 
-def _has_number(dialect: Dialect, line: str) -> bool:
+def _has_number(dialect: TextDialect, line: str) -> bool:
     return any(isinstance(cell, float) for cell in dialect.cells(line))
 
 
@@ -95,7 +95,7 @@ def _score(lines: list[Line]) -> tuple[int, int]:
     return numbers, sum(bool(line.values) for line in lines)
 
 
-def _has_csv_header(table: Rows) -> bool:
+def _has_csv_header(table: NumberTable) -> bool:
     return any(re.search(r",[^\s0-9]", str(title)) for title in table.header)
 
 

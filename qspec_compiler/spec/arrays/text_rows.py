@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from qspec_compiler.spec.arrays.dialects import SPACE, Cell, Dialect
+from qspec_compiler.spec.arrays.dialects import SPACE, Cell, TextDialect
 from qspec_compiler.spec.mistakes import Mistake, shown
 from qspec_compiler.spec.units import MINUS_SIGNS, unit_name
 
@@ -41,7 +41,7 @@ class Row(NamedTuple):
     values: Sequence[float | None]
 
 
-class Rows(NamedTuple):
+class NumberTable(NamedTuple):
     """`header` is the line of text just above the numbers. `labels` is empty or has one a row."""
 
     rows: list[Row]
@@ -65,7 +65,7 @@ def content_lines(text: str) -> list[tuple[int, str]]:
     return [(k, line) for k, line in enumerate(bare, start=1) if not _RULE.fullmatch(line)]
 
 
-def split_lines(lines: list[tuple[int, str]], dialect: Dialect) -> list[Line]:
+def split_lines(lines: list[tuple[int, str]], dialect: TextDialect) -> list[Line]:
     """Columns of text on the right are dropped, if every row has them and they are no units."""
     split = [_line(number, dialect.cells(text)) for number, text in lines]
     if dialect.separator == SPACE or any(line.values for line in split):
@@ -107,7 +107,7 @@ def is_counting(values: Sequence[Cell]) -> bool:
     return all(value == first + k for k, value in enumerate(values))
 
 
-def find_rows(lines: list[Line]) -> Rows:
+def find_rows(lines: list[Line]) -> NumberTable:
     data = _data_lines(lines)
     if not data:
         for line in lines:
@@ -127,11 +127,11 @@ def find_rows(lines: list[Line]) -> Rows:
             raise _not_a_row(line)
     rows = [Row(line.number, line.values) for line in data]
     if first.label:
-        return Rows(rows, header, [line.label for line in data])
+        return NumberTable(rows, header, [line.label for line in data])
     if _has_index(header, rows):
         bare = [Row(row.line, row.values[1:]) for row in rows]
-        return Rows(bare, header, [str(row.values[0]) for row in rows])
-    return Rows(rows, header)
+        return NumberTable(bare, header, [str(row.values[0]) for row in rows])
+    return NumberTable(rows, header)
 
 
 def _data_lines(lines: list[Line]) -> list[Line]:

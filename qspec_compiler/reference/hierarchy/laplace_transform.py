@@ -10,11 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qspec_compiler.physics.baths import Bath, Lorentzian, Reals
-
-Complexes = NDArray[np.complex128]
+from qspec_compiler.physics.baths import Bath, Lorentzian
+from qspec_ir.arrays import Complexes, Reals
 
 _GRID_ERROR = 3e-8
 _MOST_HALVINGS = 24

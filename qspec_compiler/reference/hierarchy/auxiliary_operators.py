@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.physics.baths import Reals
 from qspec_compiler.reference.hierarchy.channels import Channel
 from qspec_compiler.reference.hierarchy.exponentials import Expansion
-from qspec_compiler.reference.hierarchy.transform import Complexes
+from qspec_ir.arrays import Complexes, Reals
 
 MOST_DEPTH = 250
 

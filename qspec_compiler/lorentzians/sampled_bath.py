@@ -7,8 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from qspec_compiler.physics.baths import Bath, Reals
-from qspec_compiler.physics.line_shape import Complexes, Histogram, histogram
+from qspec_compiler.physics.baths import Bath
+from qspec_compiler.physics.line_shape import Histogram, histogram
+from qspec_ir.arrays import Complexes, Reals
 
 _TIMES = 300
 _LATE_TIMES = 30
@@ -17,7 +18,7 @@ _DECAYED = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class SampledBath:
     """`line_shape` is g at `times`, and `spectrum` is C at `frequencies`.
 
     The frequencies are spread evenly over the bath's weight, as the line shape feels it.
@@ -37,7 +38,7 @@ class Target:
 
 
 @lru_cache(maxsize=64)
-def sample_bath(bath: Bath, horizon: float) -> Target:
+def sample_bath(bath: Bath, horizon: float) -> SampledBath:
     probes = np.geomspace(1e-5, 1, 80) * horizon
     decay = histogram(bath, horizon).line_shape(probes).real
     window = _last_below(probes, decay, _DECAYED)
@@ -48,7 +49,7 @@ def sample_bath(bath: Bath, horizon: float) -> Target:
     if window < horizon:
         times = np.append(times, np.geomspace(window, horizon, _LATE_TIMES)[1:])
     frequencies = _quantiles(bins, lifetime)
-    return Target(
+    return SampledBath(
         times, bins.line_shape(times), frequencies, bath.power_spectrum(frequencies), lifetime
     )
 

@@ -7,28 +7,28 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_backends.hadamard_test import keeps_value, reads_coherence
 from qspec_compiler.lowering.passes.exciton_count import makes_no_exciton, stage_ops
+from qspec_ir.arrays import Reals
 from qspec_ir.coefficients import is_symbolic
 from qspec_ir.errors import IRError
 from qspec_ir.program import Choice, Pathways, Program, Stage
 
 
-class Interaction(NamedTuple):
+class DipoleStage(NamedTuple):
     """The dipole at `stage`, with a row of site dipoles for each term of the weight."""
 
     stage: int
     kind: str
-    sizes: NDArray[np.float64]
+    sizes: Reals
 
 
-def interactions(program: Program, family: Pathways) -> list[Interaction]:
+def dipole_stages(program: Program, family: Pathways) -> list[DipoleStage]:
     """Raises `IRError` if there are dipoles, but not in a Hadamard test that can be expanded."""
     try:
         found = [
-            Interaction(index, *_dipole(program, stage))
+            DipoleStage(index, *_dipole(program, stage))
             for index, stage in enumerate(family.stages)
             if any(op.name == "dipole" for op in stage_ops(program, stage))
         ]
@@ -39,7 +39,7 @@ def interactions(program: Program, family: Pathways) -> list[Interaction]:
     return found
 
 
-def _dipole(program: Program, stage: Stage) -> tuple[str, NDArray[np.float64]]:
+def _dipole(program: Program, stage: Stage) -> tuple[str, Reals]:
     if not isinstance(stage, Choice):
         raise IRError("a DIPOLE belongs in a CHOOSE, and not in a delay")
     ops = program.ops(stage.blocks)
@@ -78,7 +78,7 @@ def is_lossy(program: Program) -> bool:
 
 
 def with_choices(
-    family: Pathways, replaced: Sequence[Interaction], choices: Sequence[Choice]
+    family: Pathways, replaced: Sequence[DipoleStage], choices: Sequence[Choice]
 ) -> Pathways:
     new = {interaction.stage: choice for interaction, choice in zip(replaced, choices, strict=True)}
     return replace(family, stages=tuple(new.get(k, s) for k, s in enumerate(family.stages)))
