@@ -1,1 +1,1 @@
-"""IR in, programs or numbers out: targets, devices and engines."""
+"""The backends take the IR to other software's formats, to devices, or to simulated numbers."""

@@ -15,6 +15,7 @@ class TooLargeError(BackendError):
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
+    """Imports an optional dependency, or says which extra of this package installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

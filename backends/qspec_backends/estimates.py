@@ -1,4 +1,4 @@
-"""What running a program gives, whoever ran it, and the statistics of a mean over draws."""
+"""Holds the values that a run gives with their errors, and averages them over draws."""
 
 from __future__ import annotations
 
@@ -37,6 +37,7 @@ class Estimates:
 
     @property
     def variance_of_sum(self) -> Reals | None:
+        """The variance of the sum over diagrams, or `None` if the values are exact."""
         if self.joint_variance is not None or self.variance is None:
             return self.joint_variance
         summed: Reals = self.variance.sum(axis=0)
@@ -56,7 +57,7 @@ class Moments:
 
     @staticmethod
     def of(real: NDArray[Any], imaginary: NDArray[Any]) -> Moments:
-        """From values of shape (diagram, *grid, bit, draw)."""
+        """Computes the moments of values of shape (diagram, *grid, bit, draw)."""
         count, means, scatter = real.shape[-1], [], np.zeros(1)
         for part in (real, imaginary):
             # Counting from the first draw keeps the digits of values that hardly differ.
@@ -76,12 +77,12 @@ class Moments:
 
     @property
     def variance(self) -> Reals:
-        """Of the mean, with the rows of `scatter`."""
+        """The variance of the mean, with the same rows as `scatter`."""
         return self.scatter / (self.count * max(self.count - 1, 1))
 
 
 def mean_of(parts: Sequence[Moments], method: str = "") -> Estimates:
-    """The mean of all draws in `parts`, with errors from their spread."""
+    """Averages all draws in `parts`, and takes the errors from their spread."""
     size = math.ceil(len(parts) / GROUPS)
     groups = [reduce(add, parts[start : start + size]) for start in range(0, len(parts), size)]
     whole, deviations = reduce(add, groups), None
@@ -95,7 +96,7 @@ def mean_of(parts: Sequence[Moments], method: str = "") -> Estimates:
 
 
 def ensemble_mean(members: Sequence[Estimates]) -> Estimates:
-    """The mean, with its variance from the members' spread, which includes their shot noise."""
+    """Averages an ensemble. The variance is from the members' spread, shot noise included."""
     if len(members) == 1:
         return members[0]
     diagrams, *shape = members[0].values.shape

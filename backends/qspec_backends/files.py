@@ -14,7 +14,7 @@ from qspec_ir.errors import QspecError
 
 @contextmanager
 def staged_folder(destination: Path) -> Iterator[Path]:
-    """An empty scratch folder beside `destination`, removed on exit with whatever it still holds.
+    """Makes an empty scratch folder beside `destination`, and removes it on exit.
 
     Write there, then rename into place: a failure then leaves nothing half written.
     """
@@ -34,7 +34,7 @@ def staged_folder(destination: Path) -> Iterator[Path]:
 
 @contextmanager
 def staged_files(destination: Path) -> Iterator[Path]:
-    """A folder whose files move into `destination` once all of them are written."""
+    """Makes a folder whose files move into `destination` once all of them are written."""
     with staged_folder(destination) as staging:
         yield staging
         destination.mkdir(parents=True, exist_ok=True)

@@ -12,7 +12,7 @@ _ROUNDING = 1e-12
 
 
 def keeps_value(op: Op, wire: int) -> bool:
-    """Whether an operation is known to commute with Z on a wire."""
+    """Tells whether an operation is known to commute with Z on a wire."""
     if wire not in op.targets:
         return True
     axes = op.label if op.name == "pauli" else OPERATIONS[op.name].axes
@@ -20,7 +20,7 @@ def keeps_value(op: Op, wire: int) -> bool:
 
 
 def keeps_branches_apart(op: Op, wire: int) -> bool:
-    """Whether it makes no coherence between the wire's values. It may exchange them."""
+    """Tells whether an operation never mixes a wire's two values. It may exchange them."""
     if keeps_value(op, wire):
         return True
     if not _is_numeric_turn(op, wire):
@@ -29,7 +29,7 @@ def keeps_branches_apart(op: Op, wire: int) -> bool:
 
 
 def reads_coherence(program: Program, block: str, control: int) -> bool:
-    """Whether this block and the measurement give only the coherence between the two branches."""
+    """Tells whether this block and the measurement read only the control's coherence."""
     if program.measurement != Measurement("sign", (control,)):
         return False
     observable = PAULI["Z"]

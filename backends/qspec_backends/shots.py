@@ -15,7 +15,7 @@ _MOST_WEIGHTS_TO_LIST = 5_000_000
 
 
 def allocate_shots(weights: Complexes, mean_shots: int) -> NDArray[np.int64]:
-    """Shots for each circuit of a grid point, `mean_shots` on average.
+    """Shares out the shots among the circuits of a grid point, `mean_shots` each on average.
 
     Shots in proportion to |weight| minimise the variance of the weighted sum. Every circuit
     keeps two, so that none is left out and each has a variance.
@@ -38,7 +38,7 @@ def allocate_shots(weights: Complexes, mean_shots: int) -> NDArray[np.int64]:
 
 
 def bit_statistics(measurement: Measurement, ones: Reals, shots: Reals) -> tuple[Reals, Reals]:
-    """The observable's mean and that mean's variance, from how often its bit read 1.
+    """Estimates an observable's mean and that mean's variance from how often its bit read 1.
 
     Half a count is added to each outcome in the variance: a few shots that happen to agree
     must not claim an error of zero.
@@ -51,12 +51,12 @@ def bit_statistics(measurement: Measurement, ones: Reals, shots: Reals) -> tuple
 
 
 def total_weight(program: Program) -> float:
-    """Σ |weight| over the circuits of one grid point."""
+    """Returns Σ |weight| over the circuits of one grid point."""
     return sum(_family_weight(family) for family in program.pathways)
 
 
 def shots_for_error(program: Program, standard_error: float) -> int:
-    """Shots a grid point that keep the standard error of the diagrams' sum within this."""
+    """Returns the shots a grid point needs for this standard error in the diagrams' sum."""
     spread = 1.0 if program.measurement.kind == "sign" else 0.5
     return math.ceil(round((spread * total_weight(program) / standard_error) ** 2, 6))
 

@@ -1,4 +1,4 @@
-"""Draws single circuits from a program, lazily and without unrolling their loops."""
+"""Picks single circuits out of a program, lazily and without unrolling their loops."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from qspec_ir.program import SCRATCH_ROLES, Op, Pathways, Program, Repeat, Run
 
 @dataclass(frozen=True)
 class Path:
-    """One option from each choice of some pathways. It gives a circuit at every grid point."""
+    """A path takes one option from each choice of some pathways: a circuit at every grid point."""
 
     pathways: Pathways
     blocks: tuple[str, ...]
     weight: complex
 
     def runs(self, program: Program, point: tuple[int, ...]) -> tuple[Run, ...]:
-        """The circuit at a grid point (an index a delay), without its final measurement."""
+        """Lists the circuit at a grid point (an index for each delay), without its measurement."""
         chosen, axes = iter(self.blocks), iter(zip(program.delays, point, strict=True))
         runs: list[Run] = []
         for stage in self.pathways.stages:
@@ -30,7 +30,7 @@ class Path:
 
 
 def path_weights(pathways: Pathways) -> Complexes:
-    """The weight of every path, in the order of `paths`."""
+    """Returns the weight of every path, in the order of `paths`."""
     total = np.zeros(pathways.size, dtype=np.complex128)
     for term, weight in enumerate(pathways.weights):
         product = np.array([weight], dtype=np.complex128)
@@ -41,7 +41,7 @@ def path_weights(pathways: Pathways) -> Complexes:
 
 
 def paths(program: Program) -> Iterator[Path]:
-    """Every path of the program, in a fixed order."""
+    """Yields every path of the program, in a fixed order."""
     for family in program.pathways:
         for options in itertools.product(*(choice.options for choice in family.choices)):
             terms = list(family.weights)
@@ -51,15 +51,17 @@ def paths(program: Program) -> Iterator[Path]:
 
 
 def grid_points(program: Program) -> Iterator[tuple[int, ...]]:
+    """Yields every grid point as an index for each delay, the last delay fastest."""
     return itertools.product(*map(range, program.shape))
 
 
 def uses_fresh_qubits(program: Program) -> bool:
+    """Tells whether the program discards its ancillas, so that each use takes a new qubit."""
     return any(op.name == "discard" for block in program.blocks.values() for op in block.ops)
 
 
 def unroll(program: Program, runs: Iterable[Run]) -> tuple[list[Op], tuple[int, ...], int]:
-    """The operations on physical qubits, the measured qubits, and the number of qubits.
+    """Expands a circuit to its operations on qubits, its measured qubits and its qubit count.
 
     Without `discard` a wire is its qubit. With it, each use of a scratch wire gets a new qubit
     and the `discard` itself disappears.

@@ -15,7 +15,7 @@ Coefficient: TypeAlias = "float | sympy.Expr"
 
 @dataclass(frozen=True, slots=True)
 class Drawn:
-    """scale × (the angle `name` of the program's noise) + offset.
+    """An angle that depends on the noise: scale × (the noise's angle `name`) + offset.
 
     It has another value in each draw and at each step. Passes carry it along as they do a symbol.
     """
@@ -25,6 +25,7 @@ class Drawn:
     offset: float = 0.0
 
     def at(self, angle: Coefficient) -> Coefficient:
+        """Returns the value that this takes when the noise's angle is `angle`."""
         scaled = angle if self.scale == 1 else self.scale * angle
         return scaled + self.offset if self.offset else scaled
 
@@ -41,12 +42,13 @@ class Drawn:
 
 
 def can_add(first: Coefficient, second: Coefficient) -> bool:
-    """Whether the sum is again a coefficient: a drawn angle adds only to a number."""
+    """Tells whether the sum is again a coefficient. A drawn angle adds only to a number."""
     is_drawn = isinstance(first, Drawn) or isinstance(second, Drawn)
     return not (is_drawn and is_symbolic(first) and is_symbolic(second))
 
 
 def is_symbolic(value: Coefficient) -> bool:
+    """Tells whether the value is an expression or a drawn angle, and not a plain number."""
     return not isinstance(value, (float, int))
 
 
@@ -61,17 +63,19 @@ def symbol(name: str) -> Coefficient:
 
 
 def symbol_names(value: Coefficient) -> set[str]:
+    """Returns the names of the parameters in a value. A drawn angle has none."""
     if isinstance(value, (float, int, Drawn)):
         return set()
     return {str(free) for free in value.free_symbols}
 
 
 def settle(value: Coefficient) -> Coefficient:
-    """A plain float, unless a symbol is left in the value."""
+    """Turns the value into a plain float, unless a symbol is left in it."""
     return value if symbol_names(value) else float(value)
 
 
 def substitute(value: Coefficient, values: Mapping[str, float]) -> Coefficient:
+    """Puts numbers in place of the symbols that `values` names."""
     if isinstance(value, (float, int, Drawn)):
         return value
     known = {free: values[str(free)] for free in value.free_symbols if str(free) in values}
@@ -79,6 +83,7 @@ def substitute(value: Coefficient, values: Mapping[str, float]) -> Coefficient:
 
 
 def _either_kind(name: str) -> Callable[[Coefficient], Coefficient]:
+    """Makes the function of this name that takes both floats and SymPy expressions."""
     numeric = getattr(math, name)
 
     def function(value: Coefficient) -> Coefficient:

@@ -1,4 +1,4 @@
-"""Exact gate and circuit counts. They multiply through repeats and choices; nothing is unrolled."""
+"""Counts gates and circuits exactly, by multiplying through repeats and choices, not unrolling."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from qspec_ir.program import SCRATCH_ROLES, Choice, Program, Repeat, Run, Stage
 
 @dataclass(frozen=True)
 class Counts:
-    """Operations by name, as a value that adds and scales."""
+    """The number of operations of each name. Counts can be added, and scaled by an integer."""
 
     by_name: Mapping[str, int] = field(default_factory=dict)
 
@@ -35,21 +35,23 @@ class Counts:
         return Counts(by_name)
 
     def gates_on(self, qubits: int) -> int:
+        """Counts the unitary gates that act on this many qubits."""
         records = ((OPERATIONS[name], n) for name, n in self.by_name.items())
         return sum(n for record, n in records if record.matrix and record.targets == qubits)
 
     @property
     def size(self) -> tuple[int, int]:
-        """Orders counts by their two-qubit gates, then by all that they hold."""
+        """A key that orders counts by their two-qubit gates, then by all their operations."""
         return self.gates_on(2), sum(self.by_name.values())
 
     @property
     def releases(self) -> int:
+        """The number of resets and discards."""
         return sum(self[name] for name in RELEASES)
 
 
 class Tally:
-    """The counts of one program's blocks, circuits and whole experiment."""
+    """Counts the operations in one program's blocks, circuits and whole experiment."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -69,22 +71,23 @@ class Tally:
         return Counts.total(self.blocks(run.blocks) * run.times for run in runs)
 
     def alternatives(self, stage: Stage) -> list[Counts]:
-        """The counts of each option of a choice, or of each grid point of a repeat."""
+        """Counts each option of a choice, or each grid point of a repeat."""
         if stage not in self._stages:
             self._stages[stage] = [self.runs(runs) for runs in stage_runs(self.program, stage)]
         return self._stages[stage]
 
     def step_block(self) -> str | None:
-        """The costliest step in mid-delay."""
+        """Names the costliest block that a delay repeats, if there is one."""
         names = dict.fromkeys(name for repeat in self.program.repeats for name in repeat.cycle)
         return max(names, key=lambda name: self.blocks((name,)).size, default=None)
 
     def step(self) -> Counts:
+        """Counts the costliest block that a delay repeats."""
         name = self.step_block()
         return self.blocks((name,)) if name else Counts()
 
     def largest_circuit(self) -> Counts:
-        """The circuit with the most two-qubit gates."""
+        """Counts the circuit with the most two-qubit gates."""
         circuits = (
             Counts.total(max(self.alternatives(s), key=lambda c: c.size) for s in family.stages)
             for family in self.program.pathways
@@ -92,7 +95,7 @@ class Tally:
         return max(circuits, key=lambda counts: counts.size, default=Counts())
 
     def experiment(self) -> Counts:
-        """All circuits at all grid points, each run once."""
+        """Counts all circuits at all grid points, each run once."""
         points = math.prod(self.program.shape)
         uses: Counter[Stage] = Counter()
         for family in self.program.pathways:
@@ -102,7 +105,7 @@ class Tally:
         return Counts.total(Counts.total(self.alternatives(s)) * n for s, n in uses.items())
 
     def qubits(self) -> dict[str, int]:
-        """Qubits by role, in the widest circuit."""
+        """Counts the qubits of the widest circuit, by role."""
         roles: Counter[str] = Counter(wire.role for wire in self.program.wires)
         widths = (
             sum(max(counts["discard"] for counts in self.alternatives(s)) for s in family.stages)
@@ -114,7 +117,7 @@ class Tally:
 
 
 def stage_runs(program: Program, stage: Choice | Repeat) -> list[list[Run]]:
-    """What a stage runs for each of its options or grid points."""
+    """Lists what a stage runs for each of its options or grid points."""
     if isinstance(stage, Choice):
         return [[Run((name,))] for name in stage.blocks]
     delay = program.delay(stage.delay)
@@ -122,6 +125,7 @@ def stage_runs(program: Program, stage: Choice | Repeat) -> list[list[Run]]:
 
 
 def circuits_per_point(program: Program) -> dict[str, int]:
+    """Counts the circuits that each diagram needs at one grid point."""
     circuits = dict.fromkeys(program.diagrams, 0)
     for family in program.pathways:
         circuits[family.diagram] += family.size
@@ -129,4 +133,5 @@ def circuits_per_point(program: Program) -> dict[str, int]:
 
 
 def circuit_total(program: Program) -> int:
+    """Counts the circuits of all diagrams at all grid points, for one draw."""
     return sum(circuits_per_point(program).values()) * math.prod(program.shape)

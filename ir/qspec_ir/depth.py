@@ -33,10 +33,11 @@ class CriticalPath:
         self._after_stage: dict[tuple[Stage, bytes], Reals] = {}
 
     def of_runs(self, runs: Iterable[Run]) -> float:
+        """Returns the length of one circuit, without its measurement."""
         return float(self._advance(np.zeros(self._size), runs).max())
 
     def longest(self, measuring: float = 1.0) -> float:
-        """Over every circuit of the program, with its final measurement."""
+        """Returns the length of the program's longest circuit, with its final measurement."""
         longest = 0.0
         for family in self._program.pathways:
             free = np.zeros(self._size)
@@ -78,7 +79,10 @@ class CriticalPath:
         return self._matrices[name]
 
     def _trace(self, name: str, start: Reals) -> Reals:
-        """Wire w is free at rows[w] + lag[w], so that most operations only add to a number."""
+        """Follows a block's operations, and returns when each wire is free after them.
+
+        Wire w is free at rows[w] + lag[w], so that most operations only add to a number.
+        """
         rows, lag, duration = list(start), [0.0] * self._size, self._duration
         for op in self._program.ops([name]):
             if op.name == "discard":
@@ -108,7 +112,10 @@ def _product(later: Reals, earlier: Reals) -> Reals:
 
 
 def _apply_power(cycle: list[Reals], times: int, free: Reals) -> Reals:
-    """Once all linked wires gain the same time in a cycle, they do so in every later one."""
+    """Applies a cycle of (max, +) matrices `times` over.
+
+    Once all linked wires gain the same time in a cycle, they do so in every later one.
+    """
     later, earlier = np.nonzero(np.isfinite(cycle).any(axis=0))
     # Squaring a matrix costs as much as applying it once for each wire.
     for _ in range(min(times, len(free))):

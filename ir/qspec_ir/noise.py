@@ -1,4 +1,4 @@
-"""The random process that a program names, and the windows through which its gates see it.
+"""Describes a program's classical noise, and the windows of time that give its gates angles.
 
 Site k's energy is shifted by ξ_k(t), where k counts the program's sites from 0 and t is the time
 since the circuit began. A draw is one sample of every ξ_k. All circuits share the same draws.
@@ -73,13 +73,13 @@ Window = Phase | Pair
 
 
 def angle_names(name: str, window: Window) -> tuple[str, ...]:
-    """The drawn angles that a window of this name gives."""
+    """Names the drawn angles that a window of this name gives."""
     return (name,) if isinstance(window, Phase) else tuple(f"{name}_{a}" for a in PAIR_ANGLES)
 
 
 @dataclass(frozen=True)
 class Noise:
-    """A seeded process, of which a program's value is the mean over `draws` draws.
+    """A program's seeded random process. The program's value is the mean over `draws` draws.
 
     No circuit lasts longer than `span`. A `Pair` takes ξ as constant over `substeps` parts of a
     time step.
@@ -100,18 +100,18 @@ class Noise:
         return not (self.sources or self.drifts)
 
     def sites(self) -> set[int]:
-        """The sites whose ξ is not always zero."""
+        """Returns the sites whose ξ is not always zero."""
         shaken = {site for source in self.sources for copy in source.copies for site, _ in copy}
         widths = self.offsets.widths if self.offsets else ()
         disordered = {site for site, width in enumerate(widths) if width}
         return shaken | disordered | {drift.site for drift in self.drifts}
 
     def watched_sites(self) -> set[int]:
-        """The sites that the windows look at."""
+        """Returns the sites that the windows look at."""
         windows = self.windows.values()
         return {site for w in windows for site in (w[:1] if isinstance(w, Phase) else w[:2])}
 
     def angles(self) -> Iterator[tuple[str, str]]:
-        """Each drawn angle's name, with that of its window."""
+        """Yields each drawn angle's name, with that of its window."""
         for name, window in self.windows.items():
             yield from ((angle, name) for angle in angle_names(name, window))

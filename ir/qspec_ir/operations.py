@@ -1,4 +1,4 @@
-"""One record an operation. The parser, verifier, counter, emitters and engines all read these."""
+"""Defines every operation of the IR in one table, which all other code reads."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ Level = Literal["layer", "rotation", "gate"]
 
 @dataclass(frozen=True)
 class Operation:
-    """`None` for a number of targets or arguments means that it varies.
+    """Describes one kind of operation: its name, what it takes, and its matrix if it has one.
+
+    `None` for a number of targets or arguments means that it varies.
 
     In `matrix` the first target is the most significant bit. `axes` gives, for each target, the
     Pauli operator that the gate commutes with there ("-" for none). `roles` is a pattern for the
@@ -48,6 +50,7 @@ PAULI = {
 
 
 def pauli_matrix(word: str) -> Complexes:
+    """Returns the matrix of a word such as "XZ". Its first letter is the highest bit."""
     product = _matrix([[1]])
     for letter in word:
         product = np.kron(product, PAULI[letter]).astype(np.complex128)
@@ -55,7 +58,7 @@ def pauli_matrix(word: str) -> Complexes:
 
 
 def _rotation(name: str, word: str) -> Operation:
-    """exp(-i θ P / 2)."""
+    """Defines the gate exp(-i θ P / 2) for the Pauli word P."""
     generator, identity = pauli_matrix(word), pauli_matrix("I" * len(word))
 
     def matrix(angle: float) -> Complexes:
@@ -124,6 +127,7 @@ RELEASES = frozenset({"reset", "discard"})
 
 
 def gate_matrix(name: str, arguments: Sequence[float] = ()) -> Complexes:
+    """Returns the unitary of a gate at numeric arguments."""
     build = OPERATIONS[name].matrix
     if build is None:
         raise KeyError(f"{name} has no matrix")

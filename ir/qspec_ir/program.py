@@ -25,7 +25,7 @@ class Wire(NamedTuple):
 
 
 class Op(NamedTuple):
-    """An operation of `OPERATIONS` on wires, which are given by their index."""
+    """One operation: a name from `OPERATIONS`, the indices of its wires, and its arguments."""
 
     name: str
     targets: tuple[int, ...]
@@ -35,14 +35,14 @@ class Op(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Operations (a leaf) or calls of other blocks, never both."""
+    """A named piece of circuit. It holds operations (a leaf) or calls of blocks, never both."""
 
     ops: tuple[Op, ...] = ()
     calls: tuple[str, ...] = ()
 
 
 class Run(NamedTuple):
-    """Blocks in order, the whole sequence `times` over."""
+    """A stretch of a circuit: these blocks in order, the whole sequence `times` over."""
 
     blocks: tuple[str, ...]
     times: int = 1
@@ -50,7 +50,10 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Delay:
-    """A grid axis. Point k lasts `steps[k]` steps, then the block `remainders[k]` if it has one."""
+    """An axis of the grid: the times for which the system evolves between two pulses.
+
+    Point k lasts `steps[k]` steps, then runs the block `remainders[k]` if it has one.
+    """
 
     name: str
     times: tuple[float, ...]
@@ -60,7 +63,7 @@ class Delay:
 
 @dataclass(frozen=True)
 class Repeat:
-    """As many steps as a delay has, taken from `cycle` in turn.
+    """The stage that runs a delay: as many steps as it has, taken from `cycle` in turn.
 
     `first`, if given, stands in for the first step. `last` is empty, or holds for each position
     in the cycle the block that ends the delay when that position would come next. A delay of no
@@ -73,7 +76,7 @@ class Repeat:
     last: tuple[str, ...] = ()
 
     def split(self, steps: int) -> tuple[tuple[str, ...], int, tuple[str, ...]]:
-        """The blocks before the whole cycles, the number of these, and the blocks after them."""
+        """Splits a delay into the blocks before its whole cycles, their number, and the rest."""
         if steps == 0:
             return (), 0, ()
         head = (self.first,) if self.first else ()
@@ -81,6 +84,7 @@ class Repeat:
         return head, cycles, self.cycle[:left] + self.last[left : left + 1]
 
     def runs(self, delay: Delay, point: int) -> list[Run]:
+        """Lists what this stage runs at one point of its delay."""
         head, cycles, tail = self.split(delay.steps[point])
         if remainder := delay.remainders[point]:
             tail += (remainder,)
@@ -93,7 +97,7 @@ class Repeat:
 
 
 class Option(NamedTuple):
-    """A block, with its factor in each term of the pathways' weight."""
+    """One alternative of a choice: a block, with its factor in each term of the weight."""
 
     block: str
     factors: tuple[complex, ...] = (1,)
@@ -101,7 +105,7 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True)
 class Choice:
-    """Each circuit takes exactly one of the options."""
+    """A stage at which each circuit runs exactly one of several blocks."""
 
     options: tuple[Option, ...]
 
@@ -115,7 +119,7 @@ Stage = Choice | Repeat
 
 @dataclass(frozen=True)
 class Pathways:
-    """The circuits that take one option from each choice, in every combination.
+    """A family of one diagram's circuits: every way to take one option from each choice.
 
     A circuit's weight is Σ_r weights[r] · Π_choices option.factors[r], so N⁴ weights are held
     in 4 N numbers a term. The stages repeat each delay of the program once, in order.
@@ -136,7 +140,7 @@ class Pathways:
 
 @dataclass(frozen=True)
 class Measurement:
-    """Wire `wires[k]` is measured at the end, into classical bit k.
+    """The measurement that ends every circuit: wire `wires[k]` goes into classical bit k.
 
     Each bit is an observable of its own: its `sign` (+1 for 0, -1 for 1) or its `occupation`.
     """
@@ -147,7 +151,9 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Program:
-    """A diagram's value at a grid point is Σ weight × ⟨observable⟩ over its circuits.
+    """A whole experiment: every circuit at every grid point, with its weight.
+
+    A diagram's value at a grid point is Σ weight × ⟨observable⟩ over its circuits.
 
     Every wire starts in |0>. A diagram without pathways is zero. With `noise`, the value is the
     mean over its draws.
@@ -180,10 +186,11 @@ class Program:
         return next(delay for delay in self.delays if delay.name == name)
 
     def wires_of(self, *roles: str) -> tuple[int, ...]:
+        """Returns the indices of the wires that have one of these roles."""
         return tuple(index for index, wire in enumerate(self.wires) if wire.role in roles)
 
     def leaves(self, names: Iterable[str]) -> Iterator[str]:
-        """The leaf blocks that these blocks run, in order."""
+        """Yields the leaf blocks that these blocks run, in order."""
         for name in names:
             calls = self.blocks[name].calls
             if calls:
@@ -192,14 +199,17 @@ class Program:
                 yield name
 
     def ops(self, names: Iterable[str]) -> list[Op]:
+        """Lists the operations that these blocks run, with all calls expanded."""
         return [op for leaf in self.leaves(names) for op in self.blocks[leaf].ops]
 
     def symbols(self) -> tuple[str, ...]:
+        """Returns the names of the parameters that are still open, sorted."""
         ops = (op for block in self.blocks.values() for op in block.ops)
         values = (value for op in ops for value in op.args if type(value) is not float)
         return tuple(sorted({name for value in values for name in symbol_names(value)}))
 
     def map_leaves(self, rewrite: Callable[[Sequence[Op]], Iterable[Op]]) -> Program:
+        """Returns a copy in which the operations of each leaf block are rewritten."""
         blocks = {
             name: block if block.calls else Block(tuple(rewrite(block.ops)))
             for name, block in self.blocks.items()
@@ -207,10 +217,12 @@ class Program:
         return replace(self, blocks=blocks)
 
     def map_stages(self, rewrite: Callable[[Stage], Stage]) -> Program:
+        """Returns a copy in which each stage of the pathways is rewritten."""
         pathways = (replace(p, stages=tuple(map(rewrite, p.stages))) for p in self.pathways)
         return replace(self, pathways=tuple(pathways))
 
     def bind(self, values: Mapping[str, float]) -> Program:
+        """Returns a copy with numbers in place of the parameters that `values` names."""
         return self.map_leaves(
             lambda ops: (
                 op._replace(args=tuple(substitute(a, values) for a in op.args)) for op in ops
@@ -218,6 +230,7 @@ class Program:
         )
 
     def without_unused_blocks(self) -> Program:
+        """Returns a copy without the blocks that no circuit runs."""
         stages = (stage for family in self.pathways for stage in family.stages)
         pending = [name for stage in stages for name in stage.blocks]
         if self.pathways:

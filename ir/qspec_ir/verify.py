@@ -1,4 +1,4 @@
-"""The rules that every program keeps. The compiler checks them after each pass."""
+"""Checks the rules that every program keeps. The compiler does so after each pass."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def verify(program: Program) -> None:
 
 
 def is_lowered(program: Program) -> bool:
-    """Whether only gates are left."""
+    """Tells whether the program holds only gates, and no layers or Pauli rotations."""
     names = {op.name for block in program.blocks.values() for op in block.ops}
     return all(OPERATIONS[name].level == "gate" for name in names)
 
@@ -94,6 +94,7 @@ def _check_blocks(program: Program) -> None:
 
 
 def op_fault(op: Op, program: Program) -> str | None:
+    """Says what is wrong with one operation, or returns None if nothing is."""
     record, count = OPERATIONS.get(op.name), len(op.targets)
     if record is None:
         return f"there is no operation {op.name!r}"

@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 
 
 def noise_faults(program: Program) -> Iterator[str]:
-    """Each rule that the program breaks, as a message."""
+    """Yields a message for each rule about noise that the program breaks."""
     noise = program.noise
     known = {angle for angle, _ in noise.angles()} if noise else set()
     drawing = set()

@@ -1,1 +1,1 @@
-"""Device profiles, native gates, layout and routing, and whether a program will run."""
+"""Fits a program to a quantum device, and estimates whether it will run there."""

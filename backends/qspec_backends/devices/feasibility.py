@@ -1,4 +1,4 @@
-"""Will it run? Duration and signal left, from the error rates and gate times of a device file."""
+"""Estimates a circuit's duration and remaining signal from a device's times and error rates."""
 
 from __future__ import annotations
 
@@ -19,7 +19,9 @@ ASSUMPTIONS = (
 
 @dataclass(frozen=True)
 class Feasibility:
-    """For the deepest circuit. A figure is None if the device file lacks what it needs.
+    """How the deepest circuit would fare on a device.
+
+    A figure is None if the device file lacks what it needs.
 
     `longest_delay` is in the program's unit of time. It is also None if steps lose no signal.
     """
@@ -31,7 +33,7 @@ class Feasibility:
 
 
 def assess(routed: Program, device: Device) -> Feasibility:
-    """`routed` is what `lower_to_device` gave for this device."""
+    """Estimates how a program would fare, once `lower_to_device` has fitted it to this device."""
     tally = Tally(routed)
     qubits = _qubits_used(routed, tally)
     duration = step_duration = None
@@ -65,14 +67,14 @@ def _qubits_used(program: Program, tally: Tally) -> int:
 
 
 def _step_duration(path: CriticalPath, cycle: tuple[str, ...]) -> float:
-    """In mid-delay, where one step overlaps the next."""
+    """Returns the time that one more step adds in mid-delay, where steps overlap."""
     cycles = 8
     short, long = (path.of_runs([Run(cycle, times)]) for times in (cycles, 2 * cycles))
     return (long - short) / (cycles * len(cycle))
 
 
 def _loss(counts: Counts, errors: Costs) -> float:
-    """-ln of the chance of no error."""
+    """Returns -ln of the chance that none of these operations fails."""
     return -sum(n * math.log1p(-errors.of(name)) for name, n in counts.by_name.items())
 
 

@@ -1,5 +1,8 @@
 """Gives each use of an ancilla a wire of its own, for a coupling map without reset.
 
+No two steps are then alike, so each gets a block. That stays small, because a program that fits
+such a device has only a few steps.
+
 No two steps are then alike, so each gets a block. There are few, or they would not fit.
 """
 
@@ -13,11 +16,13 @@ from qspec_ir.program import Block, Choice, Pathways, Program, Repeat, Stage, Wi
 
 
 def with_wire_per_ancilla(program: Program) -> Program:
-    """The same circuits, without releases."""
+    """Returns the same circuits with a new wire in place of every reset or discard."""
     return _Spending(program).spent()
 
 
 class _Spending:
+    """Copies a program's blocks onto ever new ancilla wires."""
+
     def __init__(self, program: Program) -> None:
         self._program = program
         self._blocks: dict[str, Block] = {"nothing": Block()}
@@ -57,7 +62,7 @@ class _Spending:
         return replace(family, stages=tuple(stages))
 
     def _repeat(self, repeat: Repeat, free: int) -> tuple[Repeat, int]:
-        """A cycle that is one step longer than the longest delay, so that it never comes round."""
+        """Unrolls a repeat into a cycle one step longer than its longest delay."""
         counts, period = self._program.delay(repeat.delay).steps, len(repeat.cycle)
         cycle, last, end = [], ["nothing"], free
         for taken in range(max(counts)):
@@ -73,7 +78,7 @@ class _Spending:
         return Repeat(repeat.delay, (*cycle, "nothing"), None, tuple(last)), end
 
     def _copy(self, name: str, free: int) -> tuple[str, int]:
-        """The block with its ancillas on the wires from `free` on, and the next free wire."""
+        """Copies a block with ancillas from wire `free` on. Also returns the next free wire."""
         if (name, free) not in self._copies:
             ops, end = with_numbered_ancillas(self._program, name, free)
             new = f"{name[:90]}_{free}"

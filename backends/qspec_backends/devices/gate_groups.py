@@ -17,7 +17,10 @@ SWAP = "swap"
 
 @dataclass
 class Group:
-    """Gates on one or two wires, of which `clean` start in |0> and `released` are then let go."""
+    """Consecutive gates on one or two wires.
+
+    The wires of `clean` start in |0>, and those of `released` are reset or discarded afterwards.
+    """
 
     wires: tuple[int, ...]
     clean: frozenset[int]
@@ -25,7 +28,7 @@ class Group:
     released: list[int] = field(default_factory=list)
 
     def shortened(self, *, has_zz: bool) -> Iterator[Op]:
-        """The gates, with each run between symbolic angles as short as it can be."""
+        """Yields the gates, with each run between symbolic angles as short as it can be."""
         local = {wire: index for index, wire in enumerate(self.wires)}
         clean = min((local[wire] for wire in self.clean), default=None)
         for symbolic, run in groupby(self.ops, key=lambda op: any(map(is_symbolic, op.args))):
@@ -38,11 +41,12 @@ class Group:
 
 
 def moved(ops: Iterable[Op], new: dict[int, int]) -> list[Op]:
+    """Returns the operations with each wire replaced by `new[wire]`."""
     return [Op(op.name, tuple([new[wire] for wire in op.targets]), op.args) for op in ops]
 
 
 def grouped(ops: Iterable[Op], clean: Iterable[int]) -> list[Group]:
-    """The groups in an order in which they can run. The wires of `clean` start in |0>."""
+    """Splits gates into groups, in an order in which they can run. `clean` wires start in |0>."""
     groups: list[Group] = []
     zeros = set(clean)
     latest: dict[int, Group] = {}
@@ -87,7 +91,7 @@ def grouped(ops: Iterable[Op], clean: Iterable[int]) -> list[Group]:
 
 
 def _swap(a: int, b: int, empty: set[int]) -> list[Op]:
-    """Moving onto a |0> takes two CX."""
+    """Writes a swap as three CX, or as two if one of the wires is `empty`, that is, in |0>."""
     a, b = (b, a) if a in empty else (a, b)
     there, back = Op("cx", (a, b)), Op("cx", (b, a))
     return [there, back] if empty else [there, back, there]

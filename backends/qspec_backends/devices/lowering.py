@@ -15,7 +15,7 @@ from qspec_ir.verify import is_lowered, verify
 
 
 def lower_to_device(program: Program, device: Device) -> Program:
-    """A program with the same results that uses only the device's gates.
+    """Returns a program with the same results that uses only the device's gates.
 
     On a coupling map wire k is the device's qubit k, and any free qubit may serve as an ancilla.
     """
@@ -40,7 +40,7 @@ def lower_to_device(program: Program, device: Device) -> Program:
 
 
 def _flattened(program: Program) -> Program:
-    """Each step as one leaf, so that gates merge across its factors."""
+    """Turns each step into one leaf block, so that gates merge across its factors."""
     program = program.without_unused_blocks()
     blocks = {name: Block(tuple(program.ops([name]))) for name in program.blocks}
     return replace(program, blocks=blocks).without_unused_blocks()

@@ -20,7 +20,10 @@ _TO_Z = {"x": gate_matrix("h"), "y": gate_matrix("sx"), "z": PAULI["I"]}
 
 
 def to_native(ops: Iterable[Op], clean: Iterable[int], device: Device, release: str) -> list[Op]:
-    """The wires of `clean` start in |0>. `release` is "reset" or "discard"."""
+    """Rewrites a block's gates with those of the device.
+
+    The wires of `clean` start in |0>. `release` is "reset" or "discard".
+    """
     writer = _Writer(device)
     for group in grouped(ops, clean):
         for op in group.shortened(has_zz="rzz" in device.gates):
@@ -31,6 +34,8 @@ def to_native(ops: Iterable[Op], clean: Iterable[int], device: Device, release: 
 
 
 class _Writer:
+    """Emits native gates, and holds back each wire's one-qubit gates to merge them."""
+
     def __init__(self, device: Device) -> None:
         self._gates = device.gates
         self._arrows = set(device.coupling or ()) if device.directed else set()
@@ -64,7 +69,10 @@ class _Writer:
             self._ops += native_gates(self._waiting.pop(wire), wire, self._gates)
 
     def _write(self, op: Op) -> None:
-        """A Z rotation commutes with a diagonal gate, so it waits for the next gate instead."""
+        """Emits a gate, after the one-qubit gates that wait on its wires.
+
+        A Z rotation commutes with a diagonal gate, so it waits for the next gate instead.
+        """
         for wire in op.targets:
             if op.name in ("cz", "rzz") and wire in self._waiting:
                 _, phi, lam = euler_angles(self._waiting[wire])
@@ -95,10 +103,14 @@ class _Writer:
         self._turn(target, _TO_Z[axis].conj().T)
 
     def _listed(self, a: int, b: int) -> tuple[int, int]:
+        """Orders a pair of qubits in the direction that the coupling map allows."""
         return (b, a) if self._arrows and (a, b) not in self._arrows else (a, b)
 
     def _zz(self, a: int, b: int, *, angle: Coefficient) -> None:
-        """Devices take 0 < θ ≤ π/2 only, which a symbol cannot promise."""
+        """Emits a ZZ rotation, natively where the device and the angle allow.
+
+        Devices take 0 < θ ≤ π/2 only, which a symbol cannot promise.
+        """
         if is_symbolic(angle) or "rzz" not in self._gates:
             for op in (Op("cx", (a, b)), Op("rz", (b,), (angle,)), Op("cx", (a, b))):
                 self.add(op)
@@ -113,6 +125,7 @@ class _Writer:
             self._turn(a, flip)
 
     def _symbolic(self, op: Op) -> None:
+        """Emits a one-qubit gate with a symbolic angle, as native rotations by that angle."""
         wire, gates = op.targets[0], self._gates
         if op.name in gates:
             self._write(op)

@@ -26,10 +26,12 @@ _Gates = list[tuple[str, tuple[float, ...]]]
 
 
 def euler_basis(gates: Collection[str]) -> tuple[str, ...] | None:
+    """Picks the best set among these gates that can make any one-qubit gate, if there is one."""
     return next((basis for basis in EULER_BASES if all(gate in gates for gate in basis)), None)
 
 
 def native_gates(matrix: Complexes, wire: int, gates: Collection[str]) -> list[Op]:
+    """Writes a one-qubit unitary with these gates, leaving out rotations by zero."""
     ops = []
     for name, angles in _decomposed(matrix, gates):
         wrapped = tuple(math.remainder(angle, math.tau) + 0.0 for angle in angles)

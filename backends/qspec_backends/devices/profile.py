@@ -1,4 +1,4 @@
-"""What a device can run, from a built-in profile or from a user's TOML file."""
+"""Describes what a device can run, from a built-in profile or from a user's TOML file."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class Costs:
     measure: float = 0.0
 
     def of(self, gate: str) -> float:
-        """`rz` is a change of frame, which is free."""
+        """Returns the cost of one gate. `rz` is a change of frame, which is free."""
         if gate in ("rz", "discard"):
             return 0.0
         if gate == "reset":
@@ -64,7 +64,9 @@ class Costs:
 
 @dataclass(frozen=True)
 class Device:
-    """Without `coupling` all pairs are connected, and without `qubits` there is no limit.
+    """A quantum computer: its gates and qubits, and optionally their errors and times.
+
+    Without `coupling` all pairs are connected, and without `qubits` there is no limit.
 
     If `directed`, a `cx` runs only from the first qubit of a listed pair to the second.
     """
@@ -86,7 +88,7 @@ class Device:
 
 
 def load_device(name_or_path: str | os.PathLike[str]) -> Device:
-    """A built-in profile by its name, or else a device file."""
+    """Loads a built-in profile by its name, or else a device file."""
     source = os.fspath(name_or_path)
     if isinstance(name_or_path, str) and (name := _built_in_name(source)):
         return _Reader(name).device({"name": name, **BUILT_IN[name]})
@@ -108,6 +110,8 @@ def _built_in_name(text: str) -> str | None:
 
 
 class _Reader:
+    """Checks the table of a device file, and names the key of any mistake."""
+
     def __init__(self, source: str) -> None:
         self._source = source
 

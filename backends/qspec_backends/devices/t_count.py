@@ -24,7 +24,7 @@ _ROTATION, _T_GATE = 1 + 0j, 1j
 
 @dataclass(frozen=True)
 class TCount:
-    """For the circuit with the most rotations. `t_gates` includes the exact ones."""
+    """The T gates of the circuit with the most rotations. `t_gates` includes the exact ones."""
 
     t_gates: int
     rotations: int
@@ -33,7 +33,10 @@ class TCount:
 
 
 def t_count(program: Program, *, synthesis_error: float) -> TCount:
-    """`synthesis_error` is what all the rotations of one circuit may add up to."""
+    """Estimates the T gates of the program's costliest circuit.
+
+    `synthesis_error` is what all the rotations of one circuit may add up to.
+    """
     if not synthesis_error > 0:
         raise BackendError(f"the synthesis error must be above zero, not {synthesis_error}")
 

@@ -1,4 +1,4 @@
-"""Qiskit Aer: exact on a doubled register, or with shots."""
+"""The `aer` engine runs on Qiskit Aer, exactly on a doubled register or with shots."""
 
 from __future__ import annotations
 

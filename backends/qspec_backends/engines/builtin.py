@@ -1,4 +1,4 @@
-"""The default engine."""
+"""The default engine evolves only the parts of the density matrix that reach the signal."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _STEP_OVERHEAD = 4000
 
 
 def exact_cost(program: Program) -> int:
-    """Elements of ρ times steps, in an exact run. A core does some 4·10⁷ a second."""
+    """Estimates an exact run's work, as elements of ρ times steps. A core does 4·10⁷ a second."""
     walk = Walk(
         program, DensitySimulator(program, 1), summed_chains(program), len(program.diagrams)
     )

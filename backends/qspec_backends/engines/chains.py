@@ -10,7 +10,7 @@ from qspec_ir.program import Choice, Pathways, Program, Repeat
 
 
 class Mix(NamedTuple):
-    """The linear map Σ factor × block."""
+    """A choice summed into one linear map: Σ factor × block."""
 
     blocks: tuple[str, ...]
     factors: tuple[complex, ...]
@@ -20,7 +20,7 @@ Link = Mix | Repeat
 
 
 class Chain(NamedTuple):
-    """Adds `weight` times its observables to the output `slot`."""
+    """A sequence of mixes and repeats, which adds `weight` × its observables to output `slot`."""
 
     slot: int
     weight: complex
@@ -28,7 +28,7 @@ class Chain(NamedTuple):
 
 
 def summed_chains(program: Program) -> list[Chain]:
-    """A slot for each diagram."""
+    """Makes chains that add up to each diagram's value, with an output slot for each diagram."""
     _check_has_delay(program)
     chains = []
     for family in program.pathways:
@@ -41,7 +41,7 @@ def summed_chains(program: Program) -> list[Chain]:
 
 
 def circuit_chains(program: Program) -> list[Chain]:
-    """A slot for each path, which holds its circuits' own expectation values."""
+    """Makes a chain and an output slot for each path, to give its own expectation values."""
     _check_has_delay(program)
     return [Chain(slot, 1, _links(p.pathways, p.blocks)) for slot, p in enumerate(paths(program))]
 

@@ -26,7 +26,10 @@ _SAVING_SHARE = 0.05
 
 
 class Checkpoint:
-    """`fingerprint` stands for what the user asked; `settings` holds what was chosen for them."""
+    """A file that holds the results of a run's finished tasks.
+
+    `fingerprint` stands for what the user asked; `settings` holds what was chosen for them.
+    """
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.path, self._fingerprint = folder / FILE_NAME, fingerprint
@@ -35,7 +38,10 @@ class Checkpoint:
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
     def load(self, *, resume: bool) -> None:
-        """Without `resume`, only makes sure that no finished work would be overwritten."""
+        """Reads the finished tasks, and refuses a file that is damaged or from another run.
+
+        Without `resume`, only makes sure that no finished work would be overwritten.
+        """
         restart = f"delete {self.path} to start again"
         try:
             with np.load(self.path, allow_pickle=False) as stored:
@@ -63,6 +69,7 @@ class Checkpoint:
             raise BackendError(f"{self.path}: the checkpoint is damaged; {restart}") from None
 
     def add(self, assignment: Assignment, numbers: Complexes) -> None:
+        """Records a finished task, and saves the file if a save is due."""
         self.results[assignment] = numbers
         if (start := time.monotonic()) >= self._due:
             self._save()
@@ -71,7 +78,12 @@ class Checkpoint:
 
     @contextmanager
     def kept(self) -> Iterator[None]:
-        """On disk from the start, so that even a run killed early is known by its fingerprint."""
+        """Keeps the file on disk while a run lasts, and saves it if the run fails.
+
+        A run that fails before finishing any task leaves no file.
+
+        On disk from the start, so that even a run killed early is known by its fingerprint.
+        """
         new_folders = [folder for folder in self.path.parents if not folder.exists()]
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._save()

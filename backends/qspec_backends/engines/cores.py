@@ -1,4 +1,4 @@
-"""The cores that this process may use, and threads for the kernels."""
+"""Counts the cores that this process may use, and shares work among threads."""
 
 from __future__ import annotations
 
@@ -17,13 +17,19 @@ def usable_cores() -> int:
 
 
 def single_threaded_blas() -> AbstractContextManager[Any]:
-    """The kernels' products are too small for BLAS's own threads; `for_each` shares them out."""
+    """Limits BLAS to one thread within a `with` block.
+
+    The kernels' products are too small for BLAS's own threads; `for_each` shares them out.
+    """
     limit: AbstractContextManager[Any] = _blas().limit(limits=1, user_api="blas")
     return limit
 
 
 def for_each(work: Callable[[Item], None], items: Sequence[Item], threads: int) -> None:
-    """NumPy releases the interpreter's lock inside a product, so threads do run at once."""
+    """Calls `work` on every item, on up to `threads` threads.
+
+    NumPy releases the interpreter's lock inside a product, so threads do run at once.
+    """
     pending = iter(items)
 
     def drain() -> None:

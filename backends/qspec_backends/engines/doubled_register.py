@@ -1,4 +1,4 @@
-"""An exact density matrix on a state-vector simulator.
+"""Evolves an exact density matrix on a state-vector simulator.
 
 ρ is a vector on twice the qubits. Each gate acts on the ket's qubits and, conjugated, on the
 bra's, and a reset is a matrix on both. The rows of a batch are further qubits, left idle.
@@ -22,7 +22,10 @@ _GATES_A_CIRCUIT = 4000
 
 
 class Gate(NamedTuple):
-    """Qubit k is bit k of the vector's index. The first target is the matrix's highest bit."""
+    """A matrix on some qubits of the doubled register.
+
+    Qubit k is bit k of the vector's index. The first target is the matrix's highest bit.
+    """
 
     matrix: Complexes
     targets: tuple[int, ...]
@@ -33,6 +36,8 @@ Prepare = Callable[[Sequence[Gate], int], Callable[[Complexes], Complexes]]
 
 
 class DoubledSimulator:
+    """A `Simulator` for the walk that hands its gates to another state-vector simulator."""
+
     def __init__(self, program: Program, prepare: Prepare) -> None:
         self._program, self._prepare = program, prepare
         scratch = set(program.wires_of(*SCRATCH_ROLES))
@@ -95,7 +100,10 @@ class DoubledSimulator:
         return [gate for leaf in self._program.leaves(blocks) for gate in self._gates[leaf]]
 
     def _doubled(self, name: str) -> list[Gate]:
-        """A block releases its scratch wires, so all blocks can use the same few places."""
+        """Turns a leaf block into gates on the kets and the bras.
+
+        A block releases its scratch wires, so all blocks can use the same few places.
+        """
         place, gates = dict(self._place), []
         for op in self._program.blocks[name].ops:
             kets = tuple(2 * place.setdefault(wire, len(place)) for wire in op.targets)

@@ -1,4 +1,4 @@
-"""A run as a walk over the grid, in tasks of a few rows each."""
+"""Runs a program as a walk over its grid, in tasks of a few rows each."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ TASK_COST = 2**24
 
 
 class GridWork:
-    """With `sampling`, each circuit's shots are drawn from its exact outcome probabilities."""
+    """The `Work` of an exact simulator. A task is a range of points of the first delay.
+
+    With `sampling`, each circuit's shots are drawn from its exact outcome probabilities.
+    """
 
     wants_processes = False
 

@@ -1,4 +1,4 @@
-"""All that a process needs to do any task of a run."""
+"""Packs all that a process needs to do any task of a run."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ class Job:
         return 1 if self.trajectories else self.program.draws
 
     def plan(self, part: int, threads: int) -> Work:
+        """Has the engine plan the work of one part."""
         sampling = Sampling(self.shots, (self.seed, part)) if self.shots else None
         if self.trajectories:
             from qspec_backends.engines.trajectories.work import TrajectoryWork
@@ -53,11 +54,13 @@ class Job:
         return Draws(self.program)
 
     def portable(self) -> Job:
-        """Without what it has worked out so far, to send to another process."""
+        """Returns a copy without its cached draws, to send to another process."""
         return replace(self)
 
 
 class Assignment(NamedTuple):
+    """One task of one part of a job: the unit that is sent to workers and checkpointed."""
+
     part: int
     task: Task
 
@@ -66,9 +69,12 @@ _latest = threading.local()
 
 
 def run_remotely(job: Job, assignment: Assignment, threads: int) -> Complexes:
-    """A worker keeps its latest plan, whose tables serve all of that part's tasks."""
+    """Does one assignment in a worker process.
+
+    A worker keeps its latest plan, whose tables serve all of that part's tasks.
+    """
     if getattr(_latest, "identity", None) != job.identity:
-        _latest.identity, _latest.job, _latest.part = job.identity, job, None
+        _latest.identity, _latest.job, _latest.part = job.identity, job.portable(), None
     if _latest.part != assignment.part:
         _latest.part = _latest.work = None
         _latest.work, _latest.part = _latest.job.plan(assignment.part, threads), assignment.part

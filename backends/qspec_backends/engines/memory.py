@@ -15,6 +15,7 @@ _BEYOND_COUNTING = 2**1000
 
 
 def usable_memory() -> int:
+    """Returns the bytes that this process can still take."""
     import psutil
 
     usable = int(psutil.virtual_memory().available)
@@ -33,7 +34,10 @@ def check_memory(
     *,
     by_trajectories: bool = False,
 ) -> None:
-    """The refusal names only ways out that this program's size allows."""
+    """Raises `TooLargeError` if `needed` bytes are not free.
+
+    The refusal names only ways out that this program's size allows.
+    """
     if needed <= _ALWAYS_FITS or needed <= (usable := usable_memory()):
         return
     ways = ["fewer --jobs"] if jobs > 1 else []

@@ -1,4 +1,4 @@
-"""Which of its two methods the builtin engine takes: density matrices or trajectories."""
+"""Chooses between the builtin engine's two methods: density matrices and trajectories."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ _ELEMENTS_A_SECOND = 4e7
 
 
 def prefers_trajectories(program: Program, trajectories: Trajectories) -> bool:
-    """Judged from sizes and never by the clock, so that every machine gives the same numbers."""
+    """Tells whether trajectories would be so much faster as to be worth their sampling error.
+
+    Judged from sizes and never by the clock, so that every machine gives the same numbers.
+    """
     from qspec_backends.engines.trajectories.work import TrajectoryWork
 
     try:

@@ -1,4 +1,4 @@
-"""Google's qsim: exact on a doubled register, or by trajectories. It has single precision."""
+"""The `qsim` engine runs on Google's qsim, in single precision, exactly or with shots."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ _WORTH_PROCESSES = 8
 
 
 class RowWork:
-    """A task is a row of the grid: one point of each delay but the last.
+    """The `Work` of one draw. A task is a row of the grid: a point of each delay but the last.
 
     A delay's angles depend on when it starts, so each row is a program of its own.
     """

@@ -33,7 +33,7 @@ def run_program(
     checkpoint: Checkpoint | None = None,
     advance: Advance = lambda share: None,
 ) -> Estimates:
-    """The program's values; if it has noise, their mean over its draws.
+    """Simulates a program and returns its values; with noise, their mean over its draws.
 
     `seed` is that of the shots. `trajectories` has the builtin engine use that method.
     """
@@ -87,6 +87,7 @@ def run_program(
 
 
 def _here(job: Job, work: Work, pending: Sequence[Assignment], advance: Advance) -> Results:
+    """Does the pending tasks in this process, and reports their progress."""
     planned, told = 0, 0.0
 
     def tell(share: float) -> None:

@@ -1,4 +1,4 @@
-"""A run in which a simulator samples every circuit shot by shot, as hardware would."""
+"""Has a simulator sample every circuit shot by shot, as hardware would."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _MOST_TASKS = 2_000_000
 
 
 class ShotByShotWork:
-    """A task is (grid point, path, first shot, shots)."""
+    """The `Work` of a sampling simulator. A task is (grid point, path, first shot, shots)."""
 
     def __init__(self, program: Program, sampling: Sampling, sample: Sample) -> None:
         self._program = program.map_leaves(

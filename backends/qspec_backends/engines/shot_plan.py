@@ -1,4 +1,4 @@
-"""The shots of each circuit of a grid point, and the estimates that their outcomes give."""
+"""Gives each circuit of a grid point its shots, and turns their outcomes into estimates."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ _ROUNDING = 1e-5
 
 
 class ShotPlan:
-    """Its arrays have the path first, in the order of `paths`, and the measured bit last."""
+    """The number of shots and the weight of each circuit of a grid point.
+
+    Its arrays have the path first, in the order of `paths`, and the measured bit last.
+    """
 
     def __init__(self, program: Program, mean_shots: int) -> None:
         self._program = program
@@ -37,7 +40,10 @@ class ShotPlan:
         self.shots = allocate_shots(self._weights, mean_shots)
 
     def draw(self, expectations: Reals, generator: np.random.Generator) -> Reals:
-        """How often each bit reads 1. The expectations fix only each bit's own statistics."""
+        """Samples how often each bit reads 1, from the circuits' exact expectation values.
+
+        These fix only each bit's own statistics, and not how the bits are correlated.
+        """
         shots = self.shots.reshape(-1, *[1] * (expectations.ndim - 2))
         # A draw jumps at a chance of exactly ½, where rounding depends on how rows were batched.
         expectations = expectations.round(10)
@@ -54,6 +60,7 @@ class ShotPlan:
         return ones.astype(float)
 
     def estimates(self, ones: Reals) -> Estimates:
+        """Sums the circuits into diagrams, given how often each of their bits read 1."""
         column = (-1, *[1] * (ones.ndim - 1))
         shots, weights = self.shots.reshape(column).astype(float), self._weights.reshape(column)
         means, variances = bit_statistics(self._program.measurement, ones, shots)

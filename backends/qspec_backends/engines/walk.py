@@ -32,23 +32,52 @@ class Simulator(Protocol[Space]):
     def spaces(self, links: tuple[Link, ...]) -> Sequence[Space] | None:
         """Where the state lives before each link and after the last; `None` if it vanishes."""
 
-    def size(self, space: Space) -> int: ...
+    def size(self, space: Space) -> int:
+        """Returns the number of elements of a state in this space."""
 
     def table_size(self, space: Space) -> int:
         """Elements of the matrices that it keeps to advance states in this space."""
 
-    def start(self, space: Space) -> Complexes: ...
+    def start(self, space: Space) -> Complexes:
+        """Returns the state with every wire in |0>, as one
+        row.
+        """
 
-    def observables(self, space: Space) -> Complexes: ...
+    def observables(self, space: Space) -> Complexes:
+        """Returns the observable of each measured
+        bit, as a row.
+        """
 
     def mix(
         self, mix: Mix, before: Space, after: Space, states: Complexes, backward: bool
     ) -> Complexes: ...
 
-    def advance(self, run: Run, space: Space, states: Complexes, backward: bool) -> Complexes: ...
+    def advance(self, run: Run, space: Space, states: Complexes, backward: bool) -> Complexes:
+        """Ta
+        ke
+        s
+        th
+        e
+        st
+        at
+        es
+        th
+        ro
+        ug
+        h
+        a
+        ru
+        n
+        of
+        st
+        ep
+        s.
+        """
 
 
 class _Node(NamedTuple, Generic[Space]):
+    """A link of a chain, with the spaces in which the state lives before and after it."""
+
     link: Link
     before: Space
     after: Space
@@ -58,7 +87,7 @@ Trail = tuple[_Node[Space], ...]
 
 
 class Sweep(NamedTuple):
-    """`rows` states of `size` elements go through `steps` steps."""
+    """One pass through a delay, in which `rows` states of `size` elements take `steps` steps."""
 
     delay: str
     rows: int
@@ -67,6 +96,8 @@ class Sweep(NamedTuple):
 
 
 class Walk(Generic[Space]):
+    """Evaluates chains at every grid point, and does the work that they share only once."""
+
     def __init__(
         self, program: Program, simulator: Simulator[Space], chains: Sequence[Chain], slots: int
     ) -> None:
@@ -90,6 +121,7 @@ class Walk(Generic[Space]):
 
     @property
     def memory(self) -> int:
+        """The most bytes that `values` needs."""
         size = self._simulator.size
         nodes = [node for trail in (*self._endings, *self._suffixes) for node in trail]
         largest = max((size(node.after) for node in nodes), default=0)
@@ -114,7 +146,7 @@ class Walk(Generic[Space]):
                         rows *= len(steps)
 
     def values(self, first_points: range, advance: Advance) -> Complexes:
-        """Shape (slot, point of the first delay, *other delays, bit)."""
+        """Evaluates these points of the first delay, as (slot, point, *other delays, bit)."""
         shape = (len(first_points), *self._program.shape[1:])
         count = math.prod(shape[: self._forward_axes])
         values = np.zeros((self._slots, count, self._columns), dtype=np.complex128)
@@ -178,7 +210,10 @@ class Walk(Generic[Space]):
     def _sweep(
         self, repeat: Repeat, space: Space, points: range, states: Complexes, backward: bool
     ) -> Iterator[tuple[int, Complexes]]:
-        """Points whose circuits start alike (or, backwards, end alike) continue one another."""
+        """Yields the states at each point of a delay.
+
+        Points whose circuits start alike (or, backwards, end alike) continue one another.
+        """
         delay = self._program.delay(repeat.delay)
 
         def advance(states: Complexes, blocks: tuple[str, ...], times: int = 1) -> Complexes:
@@ -206,6 +241,7 @@ class Walk(Generic[Space]):
 
 
 def _batched(parts: Iterable[tuple[Indices, Complexes]]) -> Iterator[tuple[Indices, Complexes]]:
+    """Joins small batches of states into ones about the size of a cache."""
     held: list[tuple[Indices, Complexes]] = []
 
     def joined() -> tuple[Indices, Complexes]:

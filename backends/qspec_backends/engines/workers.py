@@ -19,6 +19,7 @@ _CONNECT_SECONDS = 10
 
 
 def on_processes(job: Job, pending: Sequence[Assignment], jobs: int) -> Results:
+    """Does the pending tasks on `jobs` local processes."""
     # Unlike the standard pool, loky neither forks a process with threads nor runs a script again.
     from loky import ProcessPoolExecutor
 
@@ -37,7 +38,7 @@ def on_processes(job: Job, pending: Sequence[Assignment], jobs: int) -> Results:
 
 
 def _end_with(parent: int) -> None:
-    """A run that is killed outright cannot stop its workers."""
+    """Ends this worker when its parent dies, since a killed run cannot stop its workers."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -48,6 +49,7 @@ def _end_with(parent: int) -> None:
 
 
 def on_cluster(job: Job, pending: Sequence[Assignment], address: str) -> Results:
+    """Does the pending tasks on the Dask cluster whose scheduler is at `address`."""
     distributed = import_extra("distributed", "dask")
     from dask import delayed
 

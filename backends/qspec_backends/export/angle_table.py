@@ -1,4 +1,4 @@
-"""`angles.npy`: the values of the templates' parameters, with a row a draw."""
+"""Writes `angles.npy`, the values of the templates' parameters, with a row for each draw."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def table_bytes(draws: Draws) -> int:
 
 
 def write_table(draws: Draws, path: Path) -> int:
-    """A few draws at a time, so that the table need not fit in memory. Returns its size."""
+    """Writes the table a few draws at a time, to save memory, and returns its size in bytes."""
     width = draws.timeline.width
     rows = min(max(_ANGLES_A_PIECE // (BATCH * max(width, 1)), 1) * BATCH, _MOST_DRAWS_A_PIECE)
     header = {"descr": _TYPE.str, "fortran_order": False, "shape": (len(draws), width)}

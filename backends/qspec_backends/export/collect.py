@@ -22,7 +22,7 @@ from qspec_ir.program import Measurement
 
 @dataclass(frozen=True)
 class Collected:
-    """`notes` tell the user what the estimates lack."""
+    """The signal that an export's counts give. `notes` tell the user what its errors lack."""
 
     estimates: Estimates
     diagrams: tuple[str, ...]
@@ -38,7 +38,10 @@ def collect(
     *,
     bit_order: Literal["little", "big"] = "little",
 ) -> Collected:
-    """In "little" order c[0] is the rightmost bit, as Qiskit prints it."""
+    """Sums the measured counts of an export's circuits into its signal, with error bars.
+
+    In "little" order c[0] is the rightmost bit, as Qiskit prints it.
+    """
     if bit_order not in ("little", "big"):
         raise BackendError(f"the bit order must be little or big, not {bit_order!r}")
     manifest = read_manifest(folder)
@@ -79,6 +82,7 @@ class _Readings:
         self._is_sampled = len(self._exact) < len(outcomes)
 
     def of_members(self) -> Estimates:
+        """Sums the circuits of each member, and averages the members."""
         manifest, shape = self._manifest, value_shape(self._manifest)
         values, variance = np.zeros(shape, dtype=np.complex128), np.zeros(shape)
         for entry in manifest["programs"]:
@@ -91,7 +95,10 @@ class _Readings:
         return ensemble_mean([Estimates(v, s if self._is_sampled else None) for v, s in members])
 
     def of_templates(self) -> Estimates:
-        """The spread of the draws holds their shot noise. A pooled program adds its own."""
+        """Sums the circuits of each draw, and averages the draws.
+
+        The spread of the draws holds their shot noise. A pooled program adds its own.
+        """
         manifest, draws = self._manifest, self._draws
         if not any(map(self._is_by_draw, manifest["programs"])):
             return self.of_members()
@@ -121,6 +128,7 @@ class _Readings:
         return Estimates(values, variance, joint)
 
     def notes(self) -> tuple[str, ...]:
+        """Warns of templates whose counts were not given draw by draw."""
         entries = self._manifest["programs"]
         pooled = [e["path"] for e in entries if e.get("drawn") and not self._is_by_draw(e)]
         if self._draws == 1 or not pooled:
@@ -135,7 +143,7 @@ class _Readings:
         return 1 < self._draws == len(self._outcomes[entry["path"]].totals)
 
     def _pooled(self, entry: Entry) -> tuple[Reals, Reals]:
-        """The mean of each bit's value over all of a program's tables, and its variance."""
+        """Returns the mean of each bit's value over all of a program's tables, and its variance."""
         ones, totals, _ = self._outcomes[entry["path"]].pooled()
         mean, spread = bit_statistics(self._measurement, ones[0], totals[0])
         return mean, 0 * spread if entry["path"] in self._exact else spread

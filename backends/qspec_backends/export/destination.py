@@ -16,7 +16,7 @@ _LITTER = {".DS_Store", "Thumbs.db"}
 
 @contextmanager
 def export_folder(folder: Path) -> Iterator[Path]:
-    """An empty folder that becomes `folder` if the body succeeds."""
+    """Makes an empty folder that becomes `folder` if the `with` body succeeds."""
     try:
         if _holds_export(folder):
             with staged_folder(folder) as staging:
@@ -37,7 +37,7 @@ def export_folder(folder: Path) -> Iterator[Path]:
 
 
 def _holds_export(folder: Path) -> bool:
-    """False for a new or empty folder. Raises for one that holds anything but our own files."""
+    """Tells whether the folder holds an earlier export, and raises if it holds anything else."""
     present = {file.name for file in folder.iterdir()} - _LITTER if folder.is_dir() else set()
     if not present:
         return False
@@ -63,7 +63,7 @@ def _holds_export(folder: Path) -> bool:
 
 
 def _swap(staging: Path, folder: Path) -> None:
-    """The old export goes into the scratch folder, and is removed with it."""
+    """Puts the new export in place of the old, which is removed with the scratch folder."""
     old = staging.with_name("old")
     try:
         folder.rename(old)

@@ -1,4 +1,4 @@
-"""The circuits of a program with their drawn angles filled in, by numbers or by parameters."""
+"""Fills in the drawn angles of a program's circuits, with numbers or with parameters."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _TYPICAL_ANGLE = 0.12345678901234568
 
 @dataclass(frozen=True)
 class BoundDraws:
-    """Each draw as a program without noise. A program that has none is its own only draw."""
+    """Gives each draw as a program without noise. A noiseless program is its own only draw."""
 
     source: Program
 

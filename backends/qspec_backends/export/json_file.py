@@ -13,6 +13,8 @@ _MOST_BYTES = 2**30
 
 
 def read_json(path: Path) -> Any:
+    """Reads a JSON file, and raises `BackendError` with the cause if it is not valid."""
+
     def repeated(key: str) -> BackendError:
         return BackendError(f"{path}: the key {key!r} appears twice in one table; keep one")
 

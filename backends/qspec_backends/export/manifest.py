@@ -1,4 +1,4 @@
-"""`manifest.json`: all that is needed to turn an export's counts into its signal."""
+"""Writes and reads `manifest.json`, which says how an export's counts add up to its signal."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _FINITE = ConfigDict(allow_inf_nan=False)
 
 @with_config(_FINITE)
 class Entry(TypedDict):
-    """One file. A file that holds a whole experiment has only a path and a member."""
+    """The manifest's record of one file. That of a whole experiment has only path and member."""
 
     path: str
     member: _Index
@@ -45,16 +45,22 @@ class Entry(TypedDict):
 
 @with_config(_FINITE)
 class Axis(TypedDict):
+    """A delay of the grid, with its times."""
+
     name: _Name
     times: Annotated[list[float], Field(min_length=1)]
 
 
 class Readout(TypedDict):
+    """What each circuit measures, and into how many bits."""
+
     kind: Literal["sign", "occupation"]
     bits: Annotated[int, Field(ge=1)]
 
 
 class Angles(TypedDict):
+    """The file and the shape of the table of drawn angles."""
+
     path: Literal["angles.npy"]
     draws: Annotated[int, Field(ge=1, le=MOST_DRAWS)]
     columns: _Index
@@ -62,7 +68,7 @@ class Angles(TypedDict):
 
 @with_config(_FINITE)
 class Manifest(TypedDict):
-    """An export of templates has `angles`, which came with format 2."""
+    """The contents of `manifest.json`. An export of templates has `angles`, new in format 2."""
 
     format: Literal[1, 2]
     angles: NotRequired[Angles]
@@ -79,7 +85,7 @@ class Manifest(TypedDict):
 
 
 def describe(program: Program, members: int, table: Draws | None) -> dict[str, Any]:
-    """The manifest's head, in the oldest format that holds it, so that most releases read it."""
+    """Makes the manifest's head, in the oldest format that holds it, so most releases read it."""
     measurement = program.measurement
     head = {
         "kind": KIND,
@@ -110,6 +116,7 @@ class EntryStream:
 
 @contextmanager
 def writing_manifest(folder: Path, head: dict[str, Any]) -> Iterator[EntryStream]:
+    """Opens a manifest with this head, for its entries to be added one by one."""
     with (folder / MANIFEST).open("w", encoding="ascii", newline="\n") as file:
         file.write("{\n")
         for key, value in head.items():
@@ -120,6 +127,7 @@ def writing_manifest(folder: Path, head: dict[str, Any]) -> Iterator[EntryStream
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """Reads and checks the manifest of an export's folder."""
     path = folder / MANIFEST
     if not path.is_file():
         raise BackendError(f"{folder}: there is no {MANIFEST}; give a folder that compile wrote")
@@ -145,12 +153,13 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def value_shape(manifest: Manifest) -> tuple[int, ...]:
-    """(member, diagram, *grid, measured bit)."""
+    """Returns the shape of an export's values: (member, diagram, *grid, measured bit)."""
     grid = (len(axis["times"]) for axis in manifest["axes"])
     return manifest["members"], len(manifest["diagrams"]), *grid, manifest["measurement"]["bits"]
 
 
 def _inconsistency(manifest: Manifest) -> str | None:
+    """Says how the manifest contradicts itself, or returns None if it does not."""
     shape, entries = value_shape(manifest), manifest["programs"]
     members, _, *grid, _ = shape
     if len(grid) > 24 or math.prod(max(size, 1) for size in shape) > _MOST_VALUES:

@@ -33,13 +33,14 @@ class Outcomes(NamedTuple):
         return bool(self.totals.max() < 1 + _SUM_ROUNDING)
 
     def pooled(self) -> Outcomes:
-        """All tables added up."""
+        """Adds all tables up into one."""
         return self._replace(ones=self.ones.sum(axis=0)[None], totals=self.totals.sum(axis=0)[None])
 
 
 def read_outcomes(
     counts: Any, paths: Collection[str], bits: int, *, little_endian: bool, source: str
 ) -> dict[str, Outcomes]:
+    """Checks that `counts` has valid tables for exactly these paths, and tallies their bits."""
     if not isinstance(counts, Mapping):
         raise BackendError(f'{source}: expected {{"<program\'s path>": {{"<bits>": count}}}}')
     tables = {}
@@ -69,7 +70,7 @@ def _some(paths: list[str]) -> str:
 
 
 def _outcomes(counts: Any, bits: int, little_endian: bool, where: str) -> Outcomes:
-    """From one table, or from a list of them."""
+    """Tallies one program's table of counts, or its list of tables."""
     if isinstance(counts, (list, tuple)) and counts:
         rows = [_table(t, bits, little_endian, f"{where}: table {k}") for k, t in enumerate(counts)]
     else:
@@ -81,6 +82,7 @@ def _outcomes(counts: Any, bits: int, little_endian: bool, where: str) -> Outcom
 def _table(
     table: Any, bits: int, little_endian: bool, where: str
 ) -> tuple[list[float], float, bool]:
+    """Returns a table's ones for each bit, its total, and whether it holds fractions."""
     if not isinstance(table, Mapping):
         raise BackendError(f'{where}: expected a table of counts, such as {{"0": 480, "1": 520}}')
     ones, total, seen = [0.0] * bits, 0.0, set()

@@ -15,7 +15,10 @@ def select(
     diagrams: Sequence[str] = (),
     points: Mapping[str, Sequence[float]] | None = None,
 ) -> Program:
-    """`points` has the times to keep of each delay that it names. The program's order stays."""
+    """Returns the program with only these diagrams (all, if none is named) and grid points.
+
+    `points` has the times to keep of each delay that it names. The program's order stays.
+    """
     points = points or {}
     _check_known("diagram", diagrams, program.diagrams)
     _check_known("delay", list(points), [delay.name for delay in program.delays])

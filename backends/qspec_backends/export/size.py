@@ -1,4 +1,4 @@
-"""The size of an export, estimated from its blocks without listing its circuits."""
+"""Estimates the size of an export from its blocks, without listing its circuits."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _BYTES_AN_ENTRY = 150
 
 
 def estimate_bytes(program: Program, printer: Printer) -> int:
-    """All circuits of the program, with their lines in the manifest."""
+    """Estimates the bytes of all the program's circuits, with their lines in the manifest."""
     empty = len(printer.render(()))
 
     @cache
@@ -47,7 +47,10 @@ def format_bytes(size: float) -> str:
 def too_large(
     program: Program, size: int, files: int, limit: int, keeps_loops: bool, is_bound: bool
 ) -> BackendError:
-    """`is_bound` says that each draw has files of its own."""
+    """Makes the error for an export over its limit, with the ways to shrink it.
+
+    `is_bound` says that each draw has files of its own.
+    """
     noise, delays = program.noise, program.delays
     ways = ["Choose diagrams (--diagram)"]
     if delays:

@@ -26,7 +26,10 @@ MAX_BYTES = 2 * 2**30
 
 @dataclass(frozen=True)
 class Exported:
-    """`files` counts the programs. `bytes` includes the manifest and the table of angles."""
+    """What an export wrote, and the target's notes on it.
+
+    `files` counts the programs. `bytes` includes the manifest and the table of angles.
+    """
 
     files: int
     bytes: int
@@ -45,7 +48,10 @@ def export(
     context: Mapping[str, Any],
     progress: Callable[[int, int], None] | None = None,
 ) -> Exported:
-    """Noise with sources gives templates, unless `bind`. `progress` gets (files done, all)."""
+    """Writes all circuits of a program into `folder`, in a target's format, with a manifest.
+
+    Noise with sources gives templates, unless `bind`. `progress` gets (files done, all).
+    """
     backend: Target = load_backend("target", target)
     # File names are made of the names that this checks.
     verify(program)
@@ -97,7 +103,7 @@ class _Contents:
         self.files = self.members * (1 if target.whole_experiment else circuit_total(program))
 
     def estimate(self) -> tuple[int, Printer]:
-        """The bytes, and a printer like those that will write them. No draw is made for this."""
+        """Returns the expected bytes and a printer like the real ones, without making a draw."""
         typical = self._program if self._keeps_noise else self._circuits.typical()
         printer = self._target.printer(typical, self._style)
         if self._target.whole_experiment:

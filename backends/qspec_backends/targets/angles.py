@@ -1,4 +1,4 @@
-"""Angles, numeric or symbolic, as OpenQASM spells them."""
+"""Prints numeric and symbolic angles as OpenQASM spells them."""
 
 from __future__ import annotations
 
@@ -19,13 +19,16 @@ _QASM_FUNCTIONS = {"asin": "arcsin", "atan": "arctan"}
 
 
 def symbolic_angles(program: Program) -> Iterator[sympy.Expr]:
-    """The angles that are expressions in the spec's parameters."""
+    """Yields the angles that are expressions in the spec's parameters."""
     values = (value for block in program.blocks.values() for op in block.ops for value in op.args)
     return (value for value in values if is_symbolic(value) and not isinstance(value, Drawn))
 
 
 def qasm_angle(value: Coefficient) -> str:
-    """Every number has all its digits and a point: QASM 2 needs it, and 1/2 is 0 in QASM 3."""
+    """Prints an angle as an OpenQASM expression.
+
+    Every number has all its digits and a point: QASM 2 needs it, and 1/2 is 0 in QASM 3.
+    """
     if isinstance(value, Drawn):
         text = value.name if value.scale == 1 else f"{qasm_angle(value.scale)}*{value.name}"
         return f"{text} + {qasm_angle(value.offset)}".replace("+ -", "- ") if value.offset else text
@@ -45,7 +48,7 @@ def qasm_angle(value: Coefficient) -> str:
 
 
 def _power(base: str, exponent: float) -> str:
-    """Products where they will do, since Qiskit's importer has no `**`."""
+    """Prints a power as products where they will do, since Qiskit's importer has no `**`."""
     if exponent < 0:
         return f"(1.0/{_power(base, -exponent)})"
     if exponent.is_integer():

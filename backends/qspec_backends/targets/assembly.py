@@ -17,7 +17,7 @@ Piece = TypeVar("Piece")
 
 @dataclass(frozen=True)
 class Assembly(Generic[Piece]):
-    """A circuit: each list of pieces with the number of times that it runs."""
+    """One circuit in a target's form: lists of pieces, each with how many times it runs."""
 
     parts: list[tuple[list[Piece], int]]
     measured: tuple[int, ...]
@@ -25,6 +25,8 @@ class Assembly(Generic[Piece]):
 
 
 class Assembler(Generic[Piece]):
+    """Builds a program's circuits from pieces, which `convert` makes from its leaf blocks."""
+
     def __init__(self, program: Program, convert: Callable[[Sequence[Op]], Piece]) -> None:
         if not is_lowered(program):
             raise BackendError(

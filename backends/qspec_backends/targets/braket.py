@@ -1,4 +1,4 @@
-"""Amazon Braket's OpenQASM 3: its own gate names, no include file and no loops."""
+"""The `braket` target prints Amazon's OpenQASM 3: its own gate names, no includes, no loops."""
 
 from qspec_backends.targets.protocol import Target
 from qspec_backends.targets.qasm import Dialect, QasmPrinter

@@ -1,4 +1,4 @@
-"""Cirq circuits on line qubits, as objects or as Cirq's JSON."""
+"""The `cirq` target builds Cirq circuits on line qubits, as objects or as Cirq's JSON."""
 
 from __future__ import annotations
 
@@ -62,6 +62,7 @@ def _measurement(qubits: Sequence[int]) -> cirq.Moment:
 def to_cirq(
     program: Program, runs: Sequence[Run], *, unroll: bool = True, measure: bool = True
 ) -> cirq.Circuit:
+    """Builds one circuit for Cirq. Without `unroll`, its loops are `CircuitOperation`s."""
     circuit = Assembler(program, _moments).assemble(runs)
     moments: list[cirq.Moment] = []
     for pieces, times in circuit.parts:
@@ -86,7 +87,7 @@ def _loop_frame() -> str:
 
 
 class _JsonPrinter:
-    """Joins each block's JSON, as Cirq's encoder is far too slow to see every gate."""
+    """Prints circuits by joining each block's JSON: Cirq's encoder is too slow for every gate."""
 
     def __init__(self, program: Program, style: Style) -> None:
         if any(angle.atoms(sympy.Function) for angle in symbolic_angles(program)):
@@ -117,7 +118,10 @@ class _JsonPrinter:
         return ('{"cirq_type":"Circuit","moments":[' + ",".join(chunks) + "]}\n").encode()
 
     def _block(self, ops: Sequence[Op]) -> str:
-        """A template's steps differ only in their parameters' names, so one is encoded for all."""
+        """Encodes the gates of one block as JSON.
+
+        A template's steps differ only in their parameters' names, so one is encoded for all.
+        """
         places: dict[str, int] = {}
 
         def nameless(value: Coefficient) -> Coefficient:

@@ -1,4 +1,4 @@
-"""The IR's own text: the whole experiment in one file."""
+"""The `ir` target writes the whole experiment as one file of IR text."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from qspec_ir.text import to_text
 
 
 class _IRPrinter:
+    """Prints the whole program, whichever circuit is asked for."""
+
     keeps_loops = True
 
     def __init__(self, program: Program, style: Style) -> None:

@@ -1,4 +1,4 @@
-"""What a target is. An entry point of the group `qspec.targets` names one."""
+"""Defines a target: an output format, which an entry point of `qspec.targets` names."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from qspec_ir.program import Program, Run
 
 @dataclass(frozen=True)
 class Style:
+    """How to print circuits: with loops or unrolled, and in which vendor's dialect."""
+
     unroll: bool = False
     vendor: str | None = None
 
@@ -23,12 +25,15 @@ class Printer(Protocol):
     @property
     def notes(self) -> tuple[str, ...]: ...
 
-    def render(self, runs: Sequence[Run]) -> bytes: ...
+    def render(self, runs: Sequence[Run]) -> bytes:
+        """Returns the contents of one circuit's file."""
 
 
 @dataclass(frozen=True)
 class Target:
-    """A `whole_experiment` target writes one file a program, and its printer is given no runs.
+    """An output format: the suffix of its files, and how to make its printer.
+
+    A `whole_experiment` target writes one file a program, and its printer is given no runs.
 
     A target that `takes_templates` prints a `Drawn` angle as a parameter of that name. Any other
     is given each draw with its angles bound.

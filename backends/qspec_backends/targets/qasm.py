@@ -1,4 +1,4 @@
-"""The emitter that all dialects of OpenQASM share."""
+"""Prints OpenQASM, in any of its dialects."""
 
 from __future__ import annotations
 
@@ -29,7 +29,10 @@ RESERVED_NAMES = frozenset({*_WORDS.split(), *FUNCTIONS})
 
 @dataclass(frozen=True)
 class Dialect:
-    """`names` has the gates that the dialect calls otherwise, `definitions` those that it lacks."""
+    """The spelling of one variant of OpenQASM.
+
+    `names` has the gates that the dialect calls otherwise, `definitions` those that it lacks.
+    """
 
     header: str
     registers: str = "qubit[{qubits}] q;\nbit[{bits}] c;\n"
@@ -44,6 +47,8 @@ RZZ_DEFINITION = "gate rzz(a0) w0, w1 { cx w0, w1; rz(a0) w1; cx w0, w1; }\n"
 
 
 class QasmPrinter:
+    """Prints a program's circuits in one dialect, with `for` loops if `loops` is set."""
+
     def __init__(self, program: Program, dialect: Dialect, *, loops: bool = False) -> None:
         self._dialect = dialect
         self._assembler = Assembler(program, self._statements)
@@ -96,6 +101,7 @@ class QasmPrinter:
 
 
 def _input(symbol: str) -> str:
+    """Declares a symbol as an input, and refuses a name that OpenQASM has taken."""
     # The printer itself declares the last three.
     if symbol in {*RESERVED_NAMES, "_step", "r", "rzz"} or not NAME.fullmatch(symbol):
         raise BackendError(f"OpenQASM cannot take {symbol!r} as a symbol's name; rename the symbol")

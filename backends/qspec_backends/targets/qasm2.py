@@ -1,4 +1,4 @@
-"""OpenQASM 2, with the original `qelib1.inc` or Quantinuum's `hqslib1.inc`."""
+"""The `qasm2` target prints OpenQASM 2, for `qelib1.inc` or Quantinuum's `hqslib1.inc`."""
 
 from __future__ import annotations
 

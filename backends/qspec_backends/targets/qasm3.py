@@ -1,4 +1,4 @@
-"""OpenQASM 3, with `for` loops or unrolled."""
+"""The `qasm3` target prints OpenQASM 3, with `for` loops or unrolled."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ def _printer(program: Program, style: Style) -> QasmPrinter:
 
 
 def to_qasm3(program: Program, runs: Sequence[Run], *, unroll: bool = False) -> str:
+    """Returns one circuit as OpenQASM 3 text."""
     return _printer(program, Style(unroll)).text(runs)
 
 

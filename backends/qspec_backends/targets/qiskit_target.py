@@ -1,4 +1,4 @@
-"""Qiskit circuits, as objects or as QPY."""
+"""The `qiskit` target builds Qiskit circuits, as objects or as QPY files."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ def _named(name: str) -> Any:
 
 
 def _parameter(value: Coefficient) -> Any:
+    """Converts a coefficient to a float or to an expression in Qiskit's parameters."""
     if isinstance(value, Drawn):
         return value.at(_named(value.name))
     if isinstance(value, (float, int)) or not symbol_names(value):
@@ -47,6 +48,8 @@ def _parameter(value: Coefficient) -> Any:
 
 
 class _QpyPrinter:
+    """Builds a program's circuits for Qiskit, and serialises them as QPY."""
+
     notes = ()
 
     def __init__(self, program: Program, style: Style) -> None:
@@ -92,6 +95,7 @@ class _QpyPrinter:
 def to_qiskit(
     program: Program, runs: Sequence[Run], *, unroll: bool = True, measure: bool = True
 ) -> QuantumCircuit:
+    """Builds one circuit for Qiskit. Without `unroll`, its loops are `for_loop`s."""
     return _QpyPrinter(program, Style(unroll)).circuit(runs, measure)
 
 

@@ -15,7 +15,9 @@ _NOTHING = "no_step"
 
 
 class Binding:
-    """One draw of a program. `values` has a number, or a symbol, for each column of the timeline.
+    """One draw of a program, with a value in place of each drawn angle.
+
+    `values` has a number, or a symbol, for each column of the timeline.
 
     `program` holds a copy of each block for every time at which it runs, and `runs` picks a
     circuit from those. With static noise no copies are needed: `program` is then the draw's whole
@@ -36,7 +38,7 @@ class Binding:
             self.program = replace(self.program, pathways=(), delays=delays)
 
     def runs(self, path: Path, point: tuple[int, ...]) -> tuple[Run, ...]:
-        """The circuit of a path of the noisy program at a grid point, in blocks of `program`."""
+        """Lists a circuit of the noisy program at a grid point, in blocks of `program`."""
         if not self._timeline.step:
             return path.runs(self.program, point)
         timeline, chosen, indices = self._timeline, iter(path.blocks), iter(point)
@@ -52,7 +54,7 @@ class Binding:
         return tuple(Run((name,)) for name in names)
 
     def row(self, earlier: tuple[int, ...]) -> Program:
-        """The experiment along the last delay, at one point of each of the `earlier` delays.
+        """Makes the program along the last delay, at one point of each of the `earlier` delays.
 
         A delay's steps all differ, so they make a cycle that is too long to come round.
         """

@@ -19,7 +19,9 @@ _SAMPLES_A_BAND = 256
 
 @lru_cache(maxsize=64)
 def sinusoids(source: Source, span: float) -> tuple[Reals, Reals]:
-    """The frequencies and variances: a Gauss quadrature, with the spectrum as its weight.
+    """Returns the frequencies and variances of sinusoids that stand for a source up to `span`.
+
+    They are a Gauss quadrature with the spectrum as its weight.
 
     A peak of any sharpness is thereby kept, however few nodes lie on it.
     """
@@ -42,7 +44,7 @@ def sinusoids(source: Source, span: float) -> tuple[Reals, Reals]:
 
 
 def _gauss_rule(places: Reals, masses: Reals, nodes: int) -> tuple[Reals, Reals]:
-    """Nodes and weights for masses at places between 0 and 1, by the Lanczos iteration."""
+    """Finds Gauss nodes and weights for masses between 0 and 1, by the Lanczos iteration."""
     basis = np.sqrt(masses / masses.sum())[None]
     while len(basis) < nodes:
         vector = places * basis[-1]

@@ -48,7 +48,7 @@ class Sampler:
         self._groups, self._times = self._grouped()
 
     def angles(self, first: int, count: int) -> Angles:
-        """The draws from `first` on, as (column of the timeline, draw)."""
+        """Returns the angles of `count` draws from `first` on, as (timeline column, draw)."""
         start = first - first % BATCH
         phases = self._phases(start, math.ceil((first + count - start) / BATCH))
         phases = phases[:, :, first - start :][:, :, :count]
@@ -67,7 +67,7 @@ class Sampler:
         return table
 
     def _grouped(self) -> tuple[list[_Group], Reals]:
-        """The windows in groups, and all times at which the integral of ξ is needed."""
+        """Groups the windows, and lists all times at which the integral of ξ is needed."""
         timeline, dt = self._timeline, self._timeline.program.dt
         members: defaultdict[tuple[tuple[float, ...], int], list[str]] = defaultdict(list)
         for name, ticks in timeline.window_ticks.items():
@@ -90,7 +90,7 @@ class Sampler:
         return [_Group(*g, i) for g, i in zip(groups, indices, strict=True)], distinct * dt
 
     def _phases(self, start: int, batches: int) -> Angles:
-        """∫₀ᵗ ξ as (site, time, draw), for whole batches of draws."""
+        """Returns ∫₀ᵗ ξ as (site, time, draw), for whole batches of draws."""
         noise, count = self._noise, batches * BATCH
         phases = np.zeros((self._sites, len(self._times), count), dtype=self._type)
         phases += self._drift[:, :, None]
@@ -150,6 +150,7 @@ def _normals(generator: np.random.Generator, shape: tuple[int, int, int]) -> Ang
 
 
 def _phase(windows: Reals, times: Indices, phases: Angles) -> list[Angles]:
+    """Computes the angle of each `Phase` window."""
     sites = windows[:, 0].astype(int)
     return [phases[sites, times[:, 1]] - phases[sites, times[:, 0]]]
 

@@ -31,5 +31,5 @@ class Draws:
         return Binding(self.timeline, self._latest[1][:, place].tolist())
 
     def angles(self, first: int, count: int) -> Angles:
-        """Up to `count` draws from `first` on, as (column of the timeline, draw)."""
+        """Returns up to `count` draws from `first` on, as (timeline column, draw)."""
         return self._sampler.angles(first, min(count, len(self) - first))

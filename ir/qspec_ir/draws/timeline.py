@@ -1,4 +1,4 @@
-"""When each block of a program runs, and so which drawn angle each of its gates takes."""
+"""Works out when each block runs, and so which drawn angle each of its gates takes."""
 
 from __future__ import annotations
 
@@ -49,24 +49,25 @@ class Timeline:
         _check_size(self.width)
 
     def column(self, angle: str, tick: int) -> int:
+        """Returns the column of a drawn angle in a block that starts at this tick."""
         first, places = self._columns[angle]
         return first + places[tick]
 
     def length(self, delay: Delay, point: int) -> int:
-        """The ticks that a delay lasts at one of its points."""
+        """Returns the ticks that a delay lasts at one of its points."""
         if not delay.remainders[point]:
             return delay.steps[point] * self.step
         return round(delay.times[point] / self.program.dt * self.step)
 
     def steps(self, repeat: Repeat, count: int, start: int) -> Iterator[tuple[str, int]]:
-        """The first `count` steps of a delay that begins at the tick `start`, with their ticks."""
+        """Yields the first `count` steps of a delay that begins at `start`, with their ticks."""
         for taken in range(count):
             turn = (taken - bool(repeat.first)) % len(repeat.cycle)
             block = repeat.first if repeat.first and not taken else repeat.cycle[turn]
             yield block, start + taken * self.step
 
     def ending(self, repeat: Repeat, point: int, start: int) -> list[tuple[str, int]]:
-        """The blocks that follow a delay's whole steps at one of its points, with their ticks."""
+        """Lists the blocks that follow a delay's whole steps at one point, with their ticks."""
         delay = self.program.delay(repeat.delay)
         count = delay.steps[point]
         turn = (count - bool(repeat.first)) % len(repeat.cycle)

@@ -1,4 +1,4 @@
-"""The text form of a program."""
+"""Prints a program as text and reads it back: `to_text`, `from_text` and `read_program`."""
 
 from qspec_ir.text.parser import from_text, read_program
 from qspec_ir.text.printer import to_text

@@ -1,4 +1,4 @@
-"""Coefficients as text. The reader walks a syntax tree and knows only arithmetic."""
+"""Prints and reads coefficients. The reader knows only arithmetic, and never evaluates code."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ _ALLOWED = f"numbers, symbols, + - * / ** and {', '.join(FUNCTIONS)}"
 
 
 def format_coefficient(value: Coefficient) -> str:
+    """Prints a coefficient with all its digits, so that it reads back as the same value."""
     if isinstance(value, Drawn):
         scale = "" if value.scale == 1 else f"{value.scale!r}*"
         offset = f" {'-' if value.offset < 0 else '+'} {abs(value.offset)!r}"
@@ -53,6 +54,7 @@ def _bracketed(value: sympy.Expr, needed: bool) -> str:
 
 
 def parse_coefficient(text: str) -> Coefficient:
+    """Reads a number, an expression in symbols, or a drawn angle such as `2*$name`."""
     text = text.strip()
     if NUMBER.fullmatch(text):
         return float(text)
@@ -82,7 +84,10 @@ def _drawn(text: str) -> Drawn:
 
 
 def _build(node: ast.expr, depth: int) -> sympy.Expr:
-    """Checks each step, so that no tower of operations can grow a number."""
+    """Turns a syntax tree into a SymPy expression.
+
+    Checks each step, so that no tower of operations can grow a number.
+    """
     import sympy
 
     if depth == 0:
@@ -132,7 +137,7 @@ def _combine(node: ast.expr, depth: int) -> sympy.Expr:
 def _chain(
     node: ast.expr, forward: type[ast.operator], inverse: type[ast.operator], depth: int
 ) -> list[tuple[sympy.Expr, bool]]:
-    """All operands of a sum or product at once: SymPy would regroup them if given two by two."""
+    """Collects all operands of a sum or product, which SymPy would regroup if given in pairs."""
     operands = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, (forward, inverse)):
         operands.append((_build(node.right, depth), isinstance(node.op, inverse)))

@@ -1,4 +1,4 @@
-"""Reads text as editors save it."""
+"""Reads users' files with a limit on their size, in the encodings that editors save."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, *, most_bytes: int, error: type[QspecError]) -> bytes:
+    """Reads a file, and raises `error` if it is missing, unreadable or over `most_bytes`."""
     try:
         if path.is_dir():
             raise error(f"{path}: this is a folder; give a file")
@@ -37,7 +38,7 @@ def read_bytes(path: Path, *, most_bytes: int, error: type[QspecError]) -> bytes
 
 
 def read_text(path: Path, *, most_bytes: int, error: type[QspecError]) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with "\\n" line ends.
+    """Reads a UTF-8, UTF-16 or UTF-32 file, and gives it Unix line ends.
 
     Bytes of a legacy code page become U+FFFD, since the page cannot be told. A reader accepts
     that character in comments and titles, and must refuse it wherever it would change a result.

@@ -11,7 +11,7 @@ from qspec_ir.text.expressions import NUMBER
 
 
 class Lines:
-    """The lines that hold a statement, without their comments."""
+    """Iterates over the statements of a text, without comments. `number` is the current line."""
 
     def __init__(self, text: str) -> None:
         self.number = 1
@@ -24,7 +24,7 @@ class Lines:
                 yield statement
 
     def section(self) -> Iterator[str]:
-        """The statements up to the brace that closes the section just opened."""
+        """Yields the statements up to the brace that closes the section just opened."""
         opened = self.number
         for statement in self:
             if statement == "}":
@@ -61,6 +61,7 @@ def complex_number(word: str) -> complex:
 
 
 def complex_text(value: complex) -> str:
+    """Prints a complex number with all its digits, leaving out a part that is zero."""
     value = complex(value)
     if not value.imag:
         return repr(value.real)

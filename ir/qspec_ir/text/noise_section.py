@@ -19,6 +19,7 @@ _STATEMENTS = "SOURCE {, DRIFT, OFFSETS, PHASE, PAIR or }"
 
 
 def noise_lines(noise: Noise) -> Iterator[str]:
+    """Yields the lines of the NOISE section."""
     yield (
         f"NOISE DRAWS {noise.draws} SEED {noise.seed} SPAN {float(noise.span)!r} "
         f"SUBSTEPS {noise.substeps} {{"
@@ -43,7 +44,7 @@ def noise_lines(noise: Noise) -> Iterator[str]:
 
 
 def read_noise(lines: Lines, draws: str, seed: str, span: str, substeps: str) -> Noise:
-    """The section whose first line held these four words."""
+    """Reads the body of a NOISE section, given the four numbers on its first line."""
     head = whole_number(draws), _seed(seed), real_number(span), whole_number(substeps)
     sources, drifts, offsets = [], [], None
     windows: dict[str, Window] = {}

@@ -41,10 +41,35 @@ _STATEMENTS = (
 
 
 def read_program(path: str | Path) -> Program:
+    """Reads a program from an IR file, and verifies it.
+
+    Args:
+        path: A file that `qspec ir`, `qspec compile -t ir` or `to_text` wrote, or one like it.
+
+    Raises:
+        IRError: If the file cannot be read or breaks a rule. The message gives the line.
+
+    Example:
+        program = read_program("experiment.ir")
+        print(program.diagrams, program.shape)
+    """
     return from_text(read_text(Path(path), most_bytes=MAX_SIZE, error=IRError), str(path))
 
 
 def from_text(text: str, source: str = "<text>") -> Program:
+    r"""Reads a program from its text form, and verifies it.
+
+    Args:
+        text: The program, as `to_text` prints it.
+        source: What error messages call the text, such as the name of its file.
+
+    Raises:
+        IRError: If the text breaks a rule. The message gives the line.
+
+    Example:
+        >>> from_text("QSPEC_IR 1\nDT 0.5\nWIRE a control\nMEASURE sign a").dt
+        0.5
+    """
     if len(text) > MAX_SIZE:
         raise IRError(f"{source}: the text is over the limit of {MAX_SIZE // 2**20} MiB")
     lines = Lines(text)
@@ -55,6 +80,8 @@ def from_text(text: str, source: str = "<text>") -> Program:
 
 
 class _Parser:
+    """Collects the statements of one text into a program."""
+
     def __init__(self, lines: Lines) -> None:
         self._lines = lines
         self._dt: float | None = None
@@ -211,6 +238,7 @@ class _Parser:
         return Repeat(delay, parts.get("CYCLE", ()), first, parts.get("LAST", ()))
 
     def _verify(self, program: Program) -> None:
+        """Verifies the program, and moves to the line that caused any fault."""
         for op, line in self._ops.values():
             if fault := op_fault(op, program):
                 self._lines.number = line

@@ -15,6 +15,15 @@ _SINCE_FORMAT_2 = ("collide", "fluctuate")
 
 
 def to_text(program: Program) -> str:
+    """Returns a program's text form, which `from_text` reads back as an equal program.
+
+    Args:
+        program: A program at any stage of lowering. Its loops and symbols are kept.
+
+    Example:
+        program = read_program("experiment.ir")
+        Path("bound.ir").write_text(to_text(program.bind({"energy": 1.5})))
+    """
     names = [wire.name for wire in program.wires]
     lines = [f"{HEADER} {_format(program)}", f"DT {float(program.dt)!r}"]
     for wire in program.wires:
@@ -36,7 +45,7 @@ def to_text(program: Program) -> str:
 
 
 def _format(program: Program) -> int:
-    """The oldest format that can hold the program, so that the most releases read it."""
+    """Picks the oldest format that can hold the program, so that the most releases read it."""
     names = {op.name for block in program.blocks.values() for op in block.ops}
     return FORMAT if program.noise or not names.isdisjoint(_SINCE_FORMAT_2) else 1
 

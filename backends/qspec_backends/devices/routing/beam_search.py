@@ -1,4 +1,4 @@
-"""A beam search for the swaps that bring the wires of each meeting together."""
+"""Finds the swaps that bring together the wires of each meeting, by a beam search."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ _MEETING_POINTS = 6
 
 
 class Route(NamedTuple):
-    """The moves of each block, and the layout after it. `loose_end` is that before restoring."""
+    """A way to run some blocks on a chip: each block's moves, and the layout after it.
+
+    `cost` counts the CX that swaps add. `loose_end` is the layout before the final swaps to the
+    goal.
+    """
 
     cost: int
     moves: list[list[Move]]
@@ -44,6 +48,7 @@ class BeamSearch:
             self._uses.append(uses)
 
     def route(self, start: Layout, goal: Layout, tuning: Tuning) -> Route:
+        """Finds a cheap route through all blocks, from the layout `start` to `goal`."""
         beam = [Placement.of(start, self._chip)]
         for number, (span, uses) in enumerate(zip(self._spans, self._uses, strict=True)):
             if number:
@@ -67,7 +72,7 @@ class BeamSearch:
         return Route(best.cost, moves, [layout for _, layout in best.blocks], loose_end)
 
     def _children(self, state: Placement, index: int, uses: dict[int, int]) -> Iterator[Placement]:
-        """The ways to run a meeting, each also with the swap that merges into it."""
+        """Yields the ways to run a meeting, each also with the swap that merges into it."""
         wires = self._meetings[index].wires
         for child in [state] if state.done >> index & 1 else self._ways_to_meet(state, index, uses):
             yield child
@@ -97,7 +102,7 @@ class BeamSearch:
                     yield child
 
     def _ends(self, state: Placement, meeting: Meeting) -> Iterator[tuple[int, ...]]:
-        """The places of the meeting's wires. A new ancilla is one of the nearest free qubits."""
+        """Yields places for a meeting's wires. A new ancilla takes a nearby free qubit."""
         if not meeting.born:
             yield tuple(state.place[wire] for wire in meeting.wires)
             return
@@ -148,6 +153,7 @@ class BeamSearch:
     def _best(
         self, states: list[Placement], ahead: int, goal: Layout, tuning: Tuning
     ) -> list[Placement]:
+        """Keeps the most promising distinct placements, as many as the beam is wide."""
         if len(states) <= tuning.width:
             return states
         lookahead = Lookahead(self._chip, self._meetings, ahead, goal, tuning)

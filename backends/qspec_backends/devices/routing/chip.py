@@ -9,7 +9,10 @@ import networkx
 
 
 class Chip:
-    """Up to `size` connected qubits, near the lowest. They are numbered from 0, as `qubits` is."""
+    """Up to `size` connected qubits of a device, with the distances between them.
+
+    The router calls them places, and numbers them from 0: place k is the device's `qubits[k]`.
+    """
 
     def __init__(self, coupling: Iterable[tuple[int, int]], size: int) -> None:
         whole = networkx.Graph(sorted(coupling))
@@ -28,7 +31,7 @@ class Chip:
         self._paths: dict[tuple[int, int], list[list[int]]] = {}
 
     def paths(self, start: int, end: int) -> list[list[int]]:
-        """One or two of the shortest."""
+        """Returns one or two of the shortest paths between two places."""
         if (start, end) not in self._paths:
             found = []
             for side in (0, -1):
@@ -40,6 +43,6 @@ class Chip:
         return self._paths[start, end]
 
     def towards(self, start: int, end: int) -> list[int]:
-        """The neighbours of `start` that are closer to `end`."""
+        """Returns the neighbours of `start` that are closer to `end`."""
         distance = self.distance[end]
         return [place for place in self.neighbours[start] if distance[place] < distance[start]]

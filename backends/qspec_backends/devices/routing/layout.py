@@ -21,7 +21,10 @@ _FINALISTS = 4
 
 
 def best_cycle(chip: Chip, steps: Sequence[Meetings], wires: Sequence[int]) -> Route:
-    """Seeded restarts with a greedy router, then a wide beam from the best of them."""
+    """Finds a layout, and a cheap route through the steps that returns to it.
+
+    It makes seeded restarts with a greedy search, then runs a wide beam from the best of them.
+    """
     search, rng = BeamSearch(chip, steps), random.Random(0)
     trials = min(_EFFORT // max(sum(map(len, steps)), 1), _MOST_TRIALS)
     found: list[tuple[Route, Tuning]] = []
@@ -46,7 +49,7 @@ def best_cycle(chip: Chip, steps: Sequence[Meetings], wires: Sequence[int]) -> R
 
 
 def best_route(chip: Chip, meetings: Meetings, start: Layout, goal: Layout) -> Route:
-    """For a block that runs between two given layouts."""
+    """Finds a cheap route for one block that runs between two given layouts."""
     search = BeamSearch(chip, [meetings])
     width = max(1, min(_WIDE_BEAM, _EFFORT // (8 * len(meetings) + 1)))
     tunings = [Tuning(width), Tuning(width, decay=0.8, pull=1.0)][:width]
@@ -54,7 +57,7 @@ def best_route(chip: Chip, meetings: Meetings, start: Layout, goal: Layout) -> R
 
 
 def with_idle_wires_near(route: Route, chip: Chip, idle: Sequence[int]) -> list[Layout]:
-    """The route's layouts, with the wires that it leaves alone moved up close to the others."""
+    """Returns the route's layouts, with the wires that it leaves alone close to the others."""
     used = {place for moves in route.moves for move in moves for place in move.places}
     home = route.layouts[-1]
     movable = [wire for wire in idle if home[wire] not in used]
@@ -73,7 +76,7 @@ def _tuning(rng: random.Random, width: int) -> Tuning:
 def _seed(
     chip: Chip, steps: Sequence[Meetings], wires: Sequence[int], rng: random.Random, restart: int
 ) -> Layout:
-    """The wires along a walk through the chip, in the order of the program or of their meetings."""
+    """Makes a first layout, by placing the wires along a random walk through the chip."""
     met = dict.fromkeys(
         w for step in steps for meeting in step if meeting.wires[1:] for w in meeting.wires
     )

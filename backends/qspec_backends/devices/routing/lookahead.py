@@ -1,4 +1,4 @@
-"""The router's estimate of what the meetings ahead will cost from a placement."""
+"""Estimates what the meetings ahead will cost from a placement, to guide the search."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _LOOKAHEAD = 48
 
 
 class Tuning(NamedTuple):
-    """The beam's width, and how the search weighs what is still to come.
+    """The settings of a search: the beam's width, and how it weighs what is still to come.
 
     A step of distance in a coming meeting counts as `weight` CX, times `decay` for each meeting
     that it waits for. The pull of the final layout is `pull` times that.
@@ -27,7 +27,7 @@ class Tuning(NamedTuple):
 
 
 class Lookahead:
-    """The weighted distances that count: between wires, to a free qubit, and to the goal."""
+    """Scores placements by weighted distances: between wires, to free qubits, and to the goal."""
 
     def __init__(
         self, chip: Chip, meetings: Sequence[Meeting], ahead: int, goal: Layout, tuning: Tuning
@@ -49,6 +49,7 @@ class Lookahead:
         self._pulls = [(w, chip.distance[place], pull * weights[w]) for w, place in goal.items()]
 
     def total_cost(self, state: Placement) -> float:
+        """Returns the CX spent so far, plus the estimate of those to come."""
         distance, nearest = self._chip.distance, self._chip.nearest
         place, done, total = state.place, state.done >> self._ahead, float(state.cost)
         for bit, a, b, weight in self._pairs:

@@ -1,4 +1,4 @@
-"""What the router sees of a block: which wires meet, and in what order."""
+"""Reduces a block to what the router needs: which wires meet, and in what order."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from qspec_ir.program import SCRATCH_ROLES, Op, Program
 
 
 class Meeting(NamedTuple):
-    """A group without its gates. It takes the ancillas `born`, and gives back those that `die`."""
+    """The wires of a group of gates, which must be neighbours when it runs.
+
+    It takes the ancillas `born` from the free qubits, and gives back those that `die`.
+    """
 
     wires: tuple[int, ...]
     born: tuple[int, ...]
@@ -19,7 +22,7 @@ class Meeting(NamedTuple):
 
     @property
     def is_collision(self) -> bool:
-        """One wire meets an ancilla that nothing else needs."""
+        """Whether one wire meets an ancilla that nothing else needs."""
         return len(self.born) == 1 and self.born == self.die
 
 
@@ -27,7 +30,10 @@ Meetings = tuple[Meeting, ...]
 
 
 def with_numbered_ancillas(program: Program, block: str, free: int) -> tuple[list[Op], int]:
-    """The gates, with a wire from `free` on for each use of an ancilla; and the next free wire."""
+    """Gives each use of an ancilla its own wire, from `free` on.
+
+    Returns the block's gates on these wires, and the next free wire.
+    """
     scratch = set(program.wires_of(*SCRATCH_ROLES))
     current: dict[int, int] = {}
     ops: list[Op] = []
@@ -42,7 +48,10 @@ def with_numbered_ancillas(program: Program, block: str, free: int) -> tuple[lis
 
 
 def meetings_of(program: Program, block: str) -> tuple[list[Group], Meetings]:
-    """Ancillas are numbered beyond the program's wires, and any free qubit can serve them."""
+    """Splits a block into groups of gates, and returns them with the meeting of each.
+
+    Ancillas are numbered beyond the program's wires, and any free qubit can serve them.
+    """
     declared = len(program.wires)
     ops, count = with_numbered_ancillas(program, block, declared)
     groups = grouped(ops, range(declared, count))
@@ -65,7 +74,7 @@ def meetings_of(program: Program, block: str) -> tuple[list[Group], Meetings]:
 
 
 def most_ancillas(meetings: Sequence[Meeting]) -> int:
-    """At one time."""
+    """Counts the most ancillas that are in use at one time."""
     most = alive = 0
     for meeting in meetings:
         most = max(most, alive + len(meeting.born))

@@ -1,4 +1,4 @@
-"""Where the wires are part-way through a block, and what getting there has cost."""
+"""Tracks where the wires are part-way through a block, and what getting there has cost."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ Layout: TypeAlias = Mapping[int, int]
 
 
 class Move(NamedTuple):
-    """A meeting, by its index, on these places; or without one, a swap of the places."""
+    """One step of a route: a meeting (by its index) on these places, or else their swap."""
 
     places: tuple[int, ...]
     meeting: int | None = None
@@ -24,7 +24,9 @@ _History: TypeAlias = "tuple[_History, tuple[int, ...], int | None] | None"
 
 @dataclass(slots=True)
 class Placement:
-    """`cost` counts the CX that swaps add, and `done` has a bit for each meeting that has run.
+    """A state of the search: the place of each wire, and the moves that led there.
+
+    `cost` counts the CX that swaps add, and `done` has a bit for each meeting that has run.
 
     `joint` has, for each place, the other place of its latest gate and the cost of a swap that
     merges into that gate.
@@ -59,9 +61,11 @@ class Placement:
         self.joint = [(FREE, 0)] * len(self.joint)
 
     def are_joined(self, a: int, b: int) -> bool:
+        """Tells whether the latest gate on both places was one between them."""
         return self.joint[a][0] == b and self.joint[b][0] == a
 
     def price(self, a: int, b: int) -> int:
+        """Returns the CX that swapping two neighbouring places would add."""
         if self.are_joined(a, b):
             return self.joint[a][1]
         return 2 if FREE in (self.wire[a], self.wire[b]) else 3

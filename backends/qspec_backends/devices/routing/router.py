@@ -34,11 +34,13 @@ _Key = tuple[Meetings, frozenset[tuple[int, int]], frozenset[tuple[int, int]]]
 
 
 def route(program: Program, device: Device) -> Program:
-    """The program in native gates, with wire k on the device's qubit k."""
+    """Returns the program in native gates, with wire k on the device's qubit k."""
     return _Routing(program, device).routed()
 
 
 class _Routing:
+    """Routes one program, and reuses a routed block wherever its layouts recur."""
+
     def __init__(self, program: Program, device: Device) -> None:
         self._program, self._device = program, device
         self._meetings = cache(partial(meetings_of, program))
@@ -84,7 +86,7 @@ class _Routing:
         return chip
 
     def _lay_out(self) -> list[Layout]:
-        """The layout before each step of the largest cycle."""
+        """Chooses the layout before each step of the largest cycle."""
         cycles = ([self._meetings(name)[1] for name in _cycle(r)] for r in self._program.repeats)
         steps = max(cycles, key=lambda cycle: sum(map(len, cycle)), default=[()])
         found = best_cycle(self._chip, steps, self._wires)
@@ -96,7 +98,7 @@ class _Routing:
         return starts
 
     def _stages(self, family: Pathways) -> tuple[Stage, ...]:
-        """Backwards, since a wire that nothing needs any more need not go home."""
+        """Routes a family's stages, last first: a wire that is done with need not go home."""
         stages: list[Stage] = []
         needed = set(self._program.measurement.wires)
         for stage in reversed(family.stages):
@@ -129,7 +131,7 @@ class _Routing:
         return Repeat(repeat.delay, cycle, first, last)
 
     def _block(self, name: str | None, start: Layout, goal: Layout) -> str:
-        """The name of the routed block. Without a `name`, it only changes the layout."""
+        """Routes a block and returns its new name. Without `name`, it only changes the layout."""
         groups, meetings = self._meetings(name) if name else ([], ())
         key = _key(meetings, start, goal)
         if key not in self._moves:
@@ -157,7 +159,7 @@ class _Routing:
 
 
 def _cycle(repeat: Repeat) -> tuple[str, ...]:
-    """At least two steps, so that the second can undo the swaps of the first."""
+    """Returns a repeat's steps, at least two, so that the second can undo the first's swaps."""
     return repeat.cycle * 2 if len(repeat.cycle) == 1 else repeat.cycle
 
 

@@ -1,4 +1,4 @@
-"""A program's leaf blocks as channels, and runs of them fused into kernels."""
+"""Reads a program's leaf blocks as channels, and fuses runs of them into kernels."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ _FUSED_MODES = 16
 
 
 class Space(NamedTuple):
-    """The live tiles, and for each mode the levels that its ket and its bra can have."""
+    """The part of ρ that is stored: the live tiles, and each mode's levels in ket and bra."""
 
     tiles: tuple[Tile, ...]
     levels: tuple[tuple[int, int], ...]
@@ -49,6 +49,8 @@ class Space(NamedTuple):
 
 
 class Channels:
+    """The channels of all of a program's blocks, on its sites and on its modes."""
+
     def __init__(self, program: Program) -> None:
         self._program = program
         chosen = {n for family in program.pathways for c in family.choices for n in c.blocks}
@@ -65,6 +67,7 @@ class Channels:
         self._patterns, self._product = cache(self._find_patterns), cache(self._multiply)
 
     def mixed(self, mix: Mix, tile: Tile) -> Transfer:
+        """Returns what a weighted sum of blocks does to one tile."""
         if (mix, tile) not in self._mixed:
             parts: defaultdict[Tile, list[Entries]] = defaultdict(list)
             for name, factor in zip(*mix, strict=True):
@@ -74,11 +77,12 @@ class Channels:
         return self._mixed[mix, tile]
 
     def leaving(self, blocks: Iterable[str]) -> list[SiteChannel]:
-        """The channels in these blocks that can take ρ into another tile."""
+        """Lists the channels in these blocks that can take ρ into another tile."""
         names = dict.fromkeys(self._program.leaves(blocks))
         return [self._on_sites[name] for name in names if self._kind(name) == "general"]
 
     def kernels(self, blocks: Iterable[str], space: Space) -> list[Kernel]:
+        """Fuses these blocks into kernels, one for each run of channels of the same kind."""
         build = {"diagonal": self._diagonal, "unitary": self._unitary, "general": self._general}
         runs = groupby(self._program.leaves(blocks), key=self._kind)
         return [build[kind](tuple(names), space) for kind, names in runs]
@@ -136,7 +140,10 @@ class Channels:
 
 
 def _check_modes_only_evolve(program: Program, chosen: Iterable[str]) -> None:
-    """The engine prepares the modes in their vacuum, steps them, and traces them out."""
+    """Refuses a program that measures a mode or acts on one outside a delay.
+
+    The engine prepares the modes in their vacuum, steps them, and traces them out.
+    """
     if not (modes := set(program.wires_of("mode"))):
         return
     way_out = "the builtin engine cannot run that, so use qsim or aer"
@@ -148,6 +155,7 @@ def _check_modes_only_evolve(program: Program, chosen: Iterable[str]) -> None:
 
 
 def _fused(levels: Sequence[tuple[int, int]]) -> Iterator[list[int]]:
+    """Groups adjacent modes that are small enough to share one matrix."""
     group: list[int] = []
     size = 1
     for index, (ket, bra) in enumerate(levels):

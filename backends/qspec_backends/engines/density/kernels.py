@@ -1,4 +1,4 @@
-"""The inner loops. They change states of shape (row, pair of site states, modes) in place.
+"""The kernels are the inner loops, which change states (row, pair of site states, modes) in place.
 
 Each works through pieces that fit a core's cache, with BLAS on every piece.
 """
@@ -20,7 +20,7 @@ _WORTH_THREADS = 2**16
 
 
 def _slices(length: int, each: int) -> list[slice]:
-    """Pieces of an axis whose every index stands for `each` elements."""
+    """Cuts an axis into pieces that fit a cache, if each index stands for `each` elements."""
     step = max(_PIECE // each, 1)
     return [slice(start, start + step) for start in range(0, length, step)]
 
@@ -30,7 +30,7 @@ def _threads(states: Complexes, threads: int) -> int:
 
 
 class ModeFactor(NamedTuple):
-    """On some adjacent modes, pair p takes `matrices[cases[p]]`."""
+    """A map on some adjacent modes, in which pair p of site states takes `matrices[cases[p]]`."""
 
     matrices: Complexes
     cases: Indices
@@ -38,7 +38,7 @@ class ModeFactor(NamedTuple):
 
 @dataclass(frozen=True)
 class ModeKernel:
-    """All that is diagonal in the sites: a factor for each pair, and a matrix on each mode."""
+    """Applies all that is diagonal in the sites: a factor a pair, and a matrix on each mode."""
 
     scale: Complexes
     factors: Sequence[ModeFactor]
@@ -64,7 +64,7 @@ class ModeKernel:
 
 @dataclass(frozen=True)
 class UnitaryKernel:
-    """U ρ U†, with the matrices of the kets and of the bras of each tile."""
+    """Applies U ρ U†, given the matrices for the kets and for the bras of each tile."""
 
     tiles: Sequence[tuple[Complexes, Complexes]]
 
@@ -89,7 +89,7 @@ class UnitaryKernel:
 
 @dataclass(frozen=True)
 class PairKernel:
-    """Any map of the pairs, dense or sparse."""
+    """Applies any linear map of the pairs of site states, dense or sparse."""
 
     matrix: Any
 

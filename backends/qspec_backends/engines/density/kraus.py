@@ -23,7 +23,9 @@ NEGLIGIBLE = 1e-12
 
 
 class Kraus(NamedTuple):
-    """Entry k is ⟨image[k]| K_outcome[k] |source[k]⟩, sorted by source.
+    """A block's Kraus operators, as sparse entries sorted by source.
+
+    Entry k is ⟨image[k]| K_outcome[k] |source[k]⟩.
 
     An outcome numbers what the resets threw away; it is 0 if there is only one.
     """
@@ -35,11 +37,12 @@ class Kraus(NamedTuple):
 
 
 def bit_strings(values: Sequence[int], width: int) -> Bits:
+    """Makes an array of integers that can hold `width` bits each."""
     return np.array(values, dtype=np.int64 if width < 63 else object)
 
 
 def localised(ops: Sequence[Op], wires: Sequence[int]) -> tuple[Op, ...]:
-    """The gates with `wires` renamed 0, 1, …, and their scratch wires after these."""
+    """Renames `wires` to 0, 1, … in the gates, and numbers their scratch wires after these."""
     order = dict.fromkeys([*wires, *(wire for op in ops for wire in op.targets)])
     place = {wire: bit for bit, wire in enumerate(order)}
     return tuple(Op(op.name, tuple(place[w] for w in op.targets), op.args) for op in ops)
@@ -49,7 +52,7 @@ def localised(ops: Sequence[Op], wires: Sequence[int]) -> tuple[Op, ...]:
 def read_kraus(
     ops: tuple[Op, ...], width: int, kets: tuple[int, ...], bras: tuple[int, ...]
 ) -> Kraus:
-    """The columns for these basis states of the first `width` wires.
+    """Finds the Kraus operators' columns for these basis states of the first `width` wires.
 
     An outcome that only kets or only bras reach adds nothing to the operator between them, and
     is dropped at once: a dipole on N sites has up to 2^N of those.
@@ -85,6 +88,7 @@ def read_kraus(
 
 
 def _apply(op: Op, keys: Bits, amplitudes: Complexes) -> tuple[Bits, Complexes]:
+    """Applies one gate to a sparse state vector."""
     if op.name == "cx":
         return keys ^ (keys >> op.targets[0] & 1) << op.targets[1], amplitudes
     matrix = gate_matrix(op.name, op.args)

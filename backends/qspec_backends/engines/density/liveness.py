@@ -21,6 +21,8 @@ _Leg = Mix | tuple[Repeat, ...]
 
 
 class Liveness:
+    """Works out which tiles of ρ, and which levels of the modes, matter along a chain."""
+
     def __init__(self, program: Program, channels: Channels) -> None:
         self._program, self._channels = program, channels
         self._controls = program.wires_of("control")
@@ -31,7 +33,10 @@ class Liveness:
     def spaces(
         self, links: tuple[Link, ...], is_measured: Callable[[Tile], bool]
     ) -> list[Space] | None:
-        """Before each link and after the last. A repeat keeps its space."""
+        """Returns the space before each link and after the last, or None if the chain is zero.
+
+        A repeat keeps its space.
+        """
         legs = list(_legs(links))
         coherent = self._coherent_legs(legs)
         reached = [{VACUUM}]
@@ -60,7 +65,7 @@ class Liveness:
         return spaces
 
     def _coherent_legs(self, legs: list[_Leg]) -> range:
-        """The legs before which only the coherence between the control's branches matters.
+        """Finds the legs before which only the coherence between the control's branches matters.
 
         A Hadamard test reads nothing else, and nothing else becomes that while they stay apart.
         """
@@ -93,6 +98,7 @@ class Liveness:
         return [name for r in leg for name in (*r.blocks, *delay(r.delay).remainders) if name]
 
     def targets(self, leg: _Leg, tile: Tile) -> Iterable[Tile]:
+        """Returns the tiles that a leg can lead to from this one."""
         if isinstance(leg, Mix):
             return self._channels.mixed(leg, tile).keys()
         if (leg, tile) not in self._closures:
@@ -107,7 +113,10 @@ class Liveness:
         return self._closures[leg, tile]
 
     def _with_warm_modes(self, space: Space) -> Space:
-        """A mode stays in its vacuum on a side whose sites have never been excited."""
+        """Gives all their levels to the modes that a delay can excite.
+
+        A mode stays in its vacuum on a side whose sites have never been excited.
+        """
         ket, bra = (
             np.any([self._warms(tile[side]) for tile in space.tiles], axis=0) for side in (0, 1)
         )

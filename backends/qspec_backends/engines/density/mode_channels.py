@@ -1,4 +1,4 @@
-"""What the blocks on one mode do to it, for each value of the sites that steer them."""
+"""Finds what the blocks on one mode do to it, for each value of the sites that control them."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ _FEW_QUBITS = 6
 
 
 class ModeChannels:
-    """The mode's levels are the basis states that its blocks reach from the vacuum, level 0."""
+    """The channels of all leaf blocks that act on one mode.
+
+    The mode's levels are the basis states that its blocks reach from the vacuum, level 0.
+    """
 
     def __init__(
         self, basis: Basis, wires: Sequence[int], leaves: Mapping[str, Sequence[Op]]
@@ -43,13 +46,14 @@ class ModeChannels:
             reached = found
 
     def stays_empty(self, patterns: Iterable[int]) -> bool:
+        """Tells whether the mode stays in its vacuum under these values of its controls."""
         chosen = list(patterns)
         return not any(self.kraus(name)[chosen, :, 1:, 0].any() for name in self.leaves)
 
     def superoperators(
         self, names: Iterable[str], patterns: Indices, levels: tuple[int, int]
     ) -> Complexes:
-        """These blocks in turn, for each pattern: the controls in the ket, then in the bra."""
+        """Multiplies these blocks' channels, for each pattern of the controls in ket and bra."""
         size, sides = levels[0] * levels[1], np.divmod(patterns, 2 ** len(self.controls))
         matrices: list[Complexes] = []
         for name in filter(self.leaves.__contains__, names):
@@ -67,7 +71,10 @@ class ModeChannels:
         return read_kraus(self.leaves[name], self._qubits + len(self.controls), inputs, inputs)
 
     def kraus(self, name: str) -> Complexes:
-        """Indexed by the controls' pattern, the outcome, the level after and the level before."""
+        """Returns the Kraus operators of one block.
+
+        Indexed by the controls' pattern, the outcome, the level after and the level before.
+        """
         if name not in self._operators:
             levels, mask = self.levels, 2**self._qubits - 1
             read = self._read(name, levels)
@@ -86,7 +93,7 @@ class ModeChannels:
 
 
 def find_modes(program: Program, basis: Basis) -> list[ModeChannels]:
-    """Mode qubits that share a block make up one mode."""
+    """Groups the mode qubits into modes: those that share a block make up one."""
     mode_wires = set(program.wires_of("mode"))
     groups: list[tuple[set[int], dict[str, Sequence[Op]]]] = []
     for name, block in program.blocks.items():

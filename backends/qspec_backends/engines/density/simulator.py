@@ -1,4 +1,4 @@
-"""Moves the live blocks of ρ through a program's channels."""
+"""Moves the live tiles of ρ through a program's channels."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ _PASS_COST = 2e4
 
 
 class DensitySimulator:
+    """The builtin engine's `Simulator` for the walk, which stores only the live part of ρ."""
+
     def __init__(self, program: Program, threads: int) -> None:
         self._program, self._threads = program, threads
         self.channels = Channels(program)
@@ -102,7 +104,7 @@ class DensitySimulator:
         return tile[0] == tile[1] and bool(self.measured(tile).any())
 
     def measured(self, tile: Tile) -> Reals:
-        """Each bit's observable on the pairs of a tile."""
+        """Returns each measured bit's observable on the pairs of a tile."""
         measurement, basis = self._program.measurement, self._basis
         observables = np.zeros((len(measurement.wires), basis.pairs(tile)))
         if tile[0] == tile[1]:
@@ -115,7 +117,7 @@ class DensitySimulator:
 
 
 def _embedding(narrow: Space, wide: Space) -> Indices:
-    """Where each entry of the modes stands once more of their levels are in use."""
+    """Finds where each entry of the modes stands once more of their levels are in use."""
     places = np.zeros(1, dtype=np.intp)
     for before, after in zip(narrow.levels, wide.levels, strict=True):
         for used, available in zip(before, after, strict=True):

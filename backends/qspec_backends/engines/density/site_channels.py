@@ -1,4 +1,4 @@
-"""What a block that leaves the modes alone does to each tile of ρ."""
+"""Finds what a block that leaves the modes alone does to each tile of ρ."""
 
 from __future__ import annotations
 
@@ -35,6 +35,8 @@ Transfer = dict[Tile, Entries]
 
 
 class SiteChannel:
+    """The channel of one block that acts on no mode."""
+
     def __init__(self, basis: Basis, ops: Sequence[Op]) -> None:
         self._basis = basis
         self.wires = tuple(sorted({w for op in ops for w in op.targets if w in basis.bit}))
@@ -43,7 +45,7 @@ class SiteChannel:
 
     @cached_property
     def kind(self) -> Literal["diagonal", "unitary", "general"]:
-        """Only a general channel takes ρ out of its tile."""
+        """How simple the channel is. Only a general one takes ρ out of its tile."""
         if len(self.wires) > _FEW_WIRES:
             return "general"
         source, outcome, image, _ = self._whole
@@ -74,6 +76,7 @@ class SiteChannel:
         matrix[np.searchsorted(states, changed)] = np.add.reduceat(terms, starts)
 
     def transfer(self, tile: Tile) -> Transfer:
+        """Returns the channel's matrices from this tile into each tile that it reaches."""
         if tile not in self._transfers:
             if (pairs := self._basis.pairs(tile)) > _MOST_PAIRS:
                 raise TooLargeError(
@@ -148,7 +151,7 @@ def added_up(parts: Mapping[Tile, Iterable[Entries]], negligible: float) -> Tran
 
 
 def pair_matrix(basis: Basis, transfers: Mapping[Tile, Transfer], targets: Sequence[Tile]) -> Any:
-    """From the pairs of the tiles in `transfers` to those of `targets`; sparse if it is large."""
+    """Builds the matrix from the tiles of `transfers` to `targets`, sparse if it is large."""
     row_starts = np.cumsum([0, *map(basis.pairs, targets)])
     column_starts = np.cumsum([0, *map(basis.pairs, transfers)])
     parts = [Entries(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0, np.complex128))]
