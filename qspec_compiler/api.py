@@ -1,4 +1,4 @@
-"""What a Python program, and the command line, can ask of the compiler."""
+"""The public functions, and the `Compilation` that they hand out. The commands call these too."""
 
 from __future__ import annotations
 
@@ -30,9 +30,18 @@ PathLike = str | os.PathLike[str]
 def compile(
     spec: PathLike | Mapping[str, Any], overrides: Sequence[str] | Mapping[str, Any] = ()
 ) -> Compilation:
-    """Checks a spec: a TOML or JSON file, or a dict that may hold NumPy arrays.
+    """Reads and checks a spec, and returns its `Compilation`.
 
-    `overrides` is like `{"compile.dt": 0.5}` or `["compile.dt=0.5"]`.
+    Args:
+        spec: A TOML or JSON file, "example:NAME", or a dict that may hold NumPy arrays.
+        overrides: Keys to change, as `{"compile.dt": 0.5}` or `["compile.dt=0.5"]`.
+
+    Raises:
+        SpecError: The spec cannot be used. The message says where, why, and how to mend it.
+
+    Example:
+        compiled = compile("example:dimer_absorption", {"compile.tolerance": 0.01})
+        spectrum = compiled.run().spectrum()
     """
     return Compilation(Build(load_problem(spec, overrides)))
 
@@ -40,20 +49,32 @@ def compile(
 def collect(
     folder: PathLike, counts: PathLike | Mapping[str, Any], *, bit_order: str = "little"
 ) -> Result:
-    """The result that these counts of an export's programs give.
+    """Turns counts that were measured elsewhere into a `Result`.
 
-    With `bit_order="little"`, `c[0]` is the rightmost bit, as Qiskit prints it; with "big", the
-    leftmost.
+    Args:
+        folder: The folder that `Compilation.export` wrote.
+        counts: The counts of each exported program, as a JSON file or a dict.
+        bit_order: With "little", `c[0]` is the rightmost bit, as Qiskit prints it; with "big", the
+            leftmost.
+
+    Example:
+        compile("example:dimer_absorption").export("programs")
+        # Run the programs, and save their counts as counts.json.
+        collect("programs", "counts.json").save("measured")
     """
     source = counts if isinstance(counts, Mapping) else Path(counts)
     return collect_result(Path(folder), source, bit_order)
 
 
 class Compilation:
-    """The circuits of one spec. Get one from `compile`; the work is done when first needed.
+    """The circuits of one spec, to be counted, exported, run or validated.
 
-    `device` is a profile's name or a device file. `diagrams` and `at` choose a part of the
-    experiment, as in `diagrams=["gsb"], at={"t2": [0, 200]}`, with times in the spec's unit.
+    Get one from `compile`. The work is done when it is first needed.
+
+    Example:
+        compiled = compile("example:dimer_absorption")
+        print(compiled.report())
+        result = compiled.run()
     """
 
     def __init__(self, build: Build) -> None:
@@ -71,7 +92,17 @@ class Compilation:
         stderr: float | None = None,
         closed_forms: bool = False,
     ) -> Report:
-        """Qubits, gates, depth and circuits, and the shots for a standard error of `stderr`."""
+        """Counts qubits, gates, depth, circuits and shots.
+
+        Args:
+            device: A profile's name, such as "ibm-heron", or a device file. Adds its native gates.
+            stderr: The standard error to count shots for. By default, 1% of a diagram's size.
+            closed_forms: Whether to add the counts as formulas in the numbers of steps.
+
+        Example:
+            report = compile("example:dimer_absorption").report()
+            print(report["qubits"], report["step"]["cx"])
+        """
         found = figures(
             self._build, device=_profile(device), standard_error=stderr, closed_forms=closed_forms
         )
@@ -85,7 +116,19 @@ class Compilation:
         at: Points | None = None,
         device: PathLike | None = None,
     ) -> Iterator[Circuit]:
-        """One at a time, with each draw's angles bound and the spec's parameters as symbols."""
+        """Yields the experiment's circuits one at a time.
+
+        Each draw's angles are bound, and the spec's parameters stay symbols.
+
+        Args:
+            diagrams: The names of the diagrams to keep. By default, all.
+            at: The times to keep of each delay, in the spec's unit. By default, all.
+            device: A profile's name or a device file, to route for and take the gates from.
+
+        Example:
+            circuit = next(compile("example:dimer").circuits(diagrams=["gsb"], at={"t2": 0}))
+            print(circuit.weight, circuit.to_qasm3())
+        """
         warn_of_plan(self._build)
         return circuits_of(Handover(self._build, diagrams, at or {}, _profile(device)).program())
 
@@ -104,8 +147,21 @@ class Compilation:
     ) -> int:
         """Writes a program for each circuit, and `manifest.json`. Returns how many programs.
 
-        With classical noise each is a template, and `angles.npy` has a row for each draw. `bind`
-        writes a plain program for each draw instead.
+        With classical noise each is a template, and `angles.npy` has a row for each draw.
+
+        Args:
+            folder: Where to write.
+            target: "qasm3", "qasm2", "braket", "cirq", "qiskit" or "ir".
+            unroll: Whether to write every step out, with no loops.
+            bind: Whether to write a plain program for each draw, in place of templates.
+            diagrams: The names of the diagrams to keep. By default, all.
+            at: The times to keep of each delay, in the spec's unit. By default, all.
+            device: A profile's name or a device file, to route for and take the gates from.
+            max_bytes: A larger export is refused.
+            progress: Whether to show a progress bar.
+
+        Example:
+            compile("example:dimer_absorption").export("programs", at={"t1": 0})
         """
         handover = Handover(self._build, diagrams, at or {}, _profile(device))
         self._warn()
@@ -125,9 +181,22 @@ class Compilation:
         progress: bool = False,
         trajectories: int | None = None,
     ) -> Result:
-        """Executes the circuits: exactly, or with `shots` a circuit on average.
+        """Simulates the circuits, and returns the response or the populations.
 
-        With a folder, the run keeps a checkpoint there, and saves its result there.
+        Args:
+            folder: Where to keep a checkpoint and save the result. By default, nowhere.
+            engine: The simulator: "builtin", "qsim" or "aer".
+            shots: The mean number of shots a circuit. Without it there is no shot noise.
+            seed: Makes the shots repeatable.
+            jobs: How many local processes share the work.
+            scheduler: The address of a Dask cluster that shares the work.
+            resume: Whether to continue from the checkpoint in `folder`.
+            progress: Whether to show a progress bar.
+            trajectories: Has the builtin engine follow this many pure states, in place of ρ.
+
+        Example:
+            result = compile("example:dimer_absorption").run(shots=1000, seed=1)
+            print(result.response, result.stderr)
         """
         execution = Execution(engine, shots, seed, jobs, scheduler, trajectories)
         # A run that resumes takes its plan from its checkpoint.
@@ -150,9 +219,19 @@ class Compilation:
     ) -> Validation:
         """Compares the circuits with independent solvers, and draws up the error budget.
 
-        `plot` names an image file, in which the circuits' result is drawn beside the solver's.
+        Args:
+            engine, shots, seed, jobs, scheduler, progress, trajectories: As for `run`.
+            plot: An image file, in which the circuits' result is drawn beside the solver's.
+
+        Example:
+            validation = compile("example:dimer_absorption").validate()
+            print(validation.passed, validation["error"])
         """
         execution = Execution(engine, shots, seed, jobs, scheduler, trajectories)
+        if plot is not None:
+            from qspec_compiler.report.comparison_plot import check_plot_path
+
+            check_plot_path(Path(plot))
         with show_progress("Validating", progress) as advance:
             checked = validate(self._build, execution, advance)
         if plot is not None:
@@ -162,7 +241,14 @@ class Compilation:
         return Validation(checked.verdict)
 
     def ir(self, after: str | None = None) -> str:
-        """The whole experiment as IR text: after a pass that the report lists, or after all."""
+        """Returns the whole experiment as IR text.
+
+        Args:
+            after: The pass to stop after, of those that the report lists. By default, the last.
+
+        Example:
+            print(compile("example:dimer_absorption").ir(after="lift"))
+        """
         names = []
         for name, program in self._build.stages(symbolic=True):
             if name == after:

@@ -18,10 +18,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Circuit:
-    """A diagram's value at `times` is Σ weight × ⟨observable⟩ over its circuits.
+    """One circuit of an experiment. Get them from `Compilation.circuits`.
 
-    The observable is (-1)^c[0] for a response. For populations it is each bit of `c`: a site,
-    then the trap. `member` counts the draws of the noise and disorder, whose mean the weights take.
+    A diagram's value at `times` is Σ weight × ⟨observable⟩ over its circuits. The observable is
+    (-1)^c[0] for a response. For populations it is each bit of `c`: a site, then the trap.
+
+    Attributes:
+        diagram: The name of the diagram that it belongs to.
+        times: The length of each delay, in fs (as written, for natural units).
+        weight: Its factor in the sum, which also takes the mean over the draws.
+        member: The number of its draw of the noise and disorder, from 0.
+
+    Example:
+        circuit = next(compile("example:dimer_absorption").circuits())
+        print(circuit.diagram, circuit.times, circuit.weight)
     """
 
     diagram: str
@@ -33,17 +43,40 @@ class Circuit:
     _point: tuple[int, ...] = field(repr=False)
 
     def to_qasm3(self, *, unroll: bool = False) -> str:
+        """Returns the circuit as OpenQASM 3 text.
+
+        Args:
+            unroll: Whether to write every step out, with no loops.
+
+        Example:
+            print(circuit.to_qasm3(unroll=True))
+        """
         from qspec_backends.targets.qasm3 import to_qasm3
 
         return to_qasm3(self._program, self._runs, unroll=unroll)
 
     def to_cirq(self, *, unroll: bool = True) -> cirq.Circuit:
-        """qsim needs it unrolled."""
+        """Returns the circuit as a `cirq.Circuit`.
+
+        Args:
+            unroll: Whether to write every step out, with no loops. qsim needs that.
+
+        Example:
+            samples = cirq.Simulator().run(circuit.to_cirq(), repetitions=100)
+        """
         from qspec_backends.targets.cirq_target import to_cirq
 
         return to_cirq(self._program, self._runs, unroll=unroll)
 
     def to_qiskit(self, *, unroll: bool = True) -> qiskit.QuantumCircuit:
+        """Returns the circuit as a `qiskit.QuantumCircuit`. Qiskit must be installed.
+
+        Args:
+            unroll: Whether to write every step out, with no loops.
+
+        Example:
+            print(circuit.to_qiskit().count_ops())
+        """
         import_extra("qiskit", "qiskit")
         from qspec_backends.targets.qiskit_target import to_qiskit
 
@@ -59,7 +92,10 @@ class Circuit:
 
 
 def circuits_of(program: Program) -> Iterator[Circuit]:
-    """Draw after draw. A draw's angles are made only when one of its circuits is built."""
+    """Yields every circuit of a program, draw after draw.
+
+    A draw's angles are made only when one of its circuits is built.
+    """
     draws = BoundDraws(program)
     for member in range(program.draws):
         for point in grid_points(program):

@@ -4,8 +4,15 @@ from qspec_ir.errors import QspecError
 
 
 class SpecError(QspecError):
-    """A spec, or a file that it names, cannot be used. The message gives file, key and mend."""
+    """The error for a spec, or a file that it names, that cannot be used.
+
+    The message gives the file, the key, the cause and how to mend it.
+    """
 
 
 class QspecWarning(UserWarning):
-    """Something legal that is probably not what was meant, or that limits the accuracy."""
+    """The warning for what is legal, but is probably not meant or limits the accuracy.
+
+    Example:
+        warnings.simplefilter("error", QspecWarning)
+    """

@@ -8,7 +8,10 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Units:
-    """A number in the user's units, times its scale, is that number in the model's units."""
+    """The user's units of energy and time.
+
+    A number in the user's units, times its scale, is that number in the model's units.
+    """
 
     energy: str
     time: str
@@ -23,7 +26,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Presentation:
-    """Frequencies are in the model's units.
+    """The settings for turning a result into spectra and plots. Frequencies are in model units.
 
     `rotating_frame` is the frequency of one excitation that is removed before a Fourier
     transform. The signal is padded with zeros to `padding` times its length. `cut_tail` drops a

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Problem:
-    """`model` is always numeric: it has each parameter at its nominal value.
+    """A checked spec: the model, the experiment, and how to compile and show them.
+
+    `model` is always numeric: it has each parameter at its nominal value.
 
     `symbolic_model` has the parameters as symbols, which stand for numbers in the spec's units.
     `spec` is the resolved spec: plain JSON data, with files read in and overrides applied, that

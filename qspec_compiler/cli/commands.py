@@ -1,4 +1,4 @@
-"""Each command is a few lines on the Python API."""
+"""The subcommands of `qspec`. Each is a few lines on the Python API."""
 
 import json
 from importlib.metadata import version

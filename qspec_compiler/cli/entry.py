@@ -13,6 +13,7 @@ BAD_INPUT = 2
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Runs `qspec` with these arguments, or else with those of the process."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", QspecWarning)
         warnings.showwarning = _WarningPrinter()
@@ -32,7 +33,7 @@ def _fail(message: str) -> None:
 
 
 class _WarningPrinter:
-    """Each warning once, without Python's file and line."""
+    """Prints each warning once, without Python's file and line."""
 
     def __init__(self) -> None:
         self._seen: set[str] = set()

@@ -38,6 +38,7 @@ _SIZE = re.compile(r"\s*(\d{1,15}(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNOR
 
 
 def parse_size(text: str) -> int:
+    """Reads a size such as 500MB or 2GiB as a number of bytes."""
     found = _SIZE.fullmatch(text)
     if not found:
         raise QspecError(f"--max-size: {text!r} is not a size; write it like 500MB or 2GiB")
@@ -47,6 +48,7 @@ def parse_size(text: str) -> int:
 
 
 def parse_points(entries: list[str]) -> dict[str, list[float]]:
+    """Reads entries such as t2=0,200 as the times of each delay."""
     points: dict[str, list[float]] = {}
     for entry in entries:
         name, _, times = entry.partition("=")

@@ -1,1 +1,1 @@
-"""A bath as fitted Lorentzians with few levels each, which is how a spec without a plan has it."""
+"""Fits a bath with Lorentzians and chooses their levels, for a spec without `total_error`."""

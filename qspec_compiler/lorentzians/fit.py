@@ -23,7 +23,10 @@ _COLD_BALANCE = 1 / math.e
 
 @dataclass(frozen=True)
 class BathFit:
-    """`error` is the largest error of a lone site's e^(−g(t)), which starts at 1, to `horizon`."""
+    """The Lorentzians that were fitted to a bath.
+
+    `error` is the largest error of a lone site's e^(−g(t)), which starts at 1, to `horizon`.
+    """
 
     lorentzians: tuple[Lorentzian, ...]
     error: float
@@ -66,6 +69,7 @@ def _rounded(value: Any) -> Any:
 
 @lru_cache(maxsize=256)
 def _search(bath: Bath, modes: int, horizon: float) -> BathFit:
+    """Fits so many modes, by adding one to the best fit with one fewer."""
     from qspec_compiler.lorentzians.fit_search import add_mode, misfit
 
     sampled = sample_bath(bath, horizon)

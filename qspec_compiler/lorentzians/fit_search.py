@@ -27,7 +27,7 @@ _TRIAL_WIDTHS = 9
 
 
 def misfit(sampled: SampledBath, modes: Reals) -> Reals:
-    """The error of e^(−g) at each of the sampled's times."""
+    """Returns the error of e^(−g) at each of the sampled times."""
     return np.asarray(abs(np.exp(-line_shape(modes, sampled.times)) - np.exp(-sampled.line_shape)))
 
 
@@ -60,7 +60,7 @@ def _reweight(sampled: SampledBath, modes: Reals, penalty_scale: float) -> Reals
 
 
 def _split(modes: Reals, apart: float) -> Reals:
-    """With the strongest mode in two halves, moved `apart` widths each way."""
+    """Returns the modes with the strongest in two halves, moved `apart` widths each way."""
     strongest = int(np.argmax(modes[0] / np.hypot(modes[1], modes[2]) ** 2))
     result = np.column_stack([modes, modes[:, strongest]])
     result[0, [strongest, -1]] /= 2
@@ -96,7 +96,7 @@ def _trial_modes(sampled: SampledBath, modes: Reals) -> list[Reals]:
 
 
 class _Objective:
-    """Least squares over ln g², ln Ω and arsinh ω₀, in units of the sampled's lifetime.
+    """A least-squares problem over ln g², ln Ω and arsinh ω₀, in units of the bath's lifetime.
 
     A fast mode acts through g²/ω₀ alone, and in these variables that valley is straight.
     """
@@ -143,7 +143,10 @@ class _Objective:
         return np.concatenate(parts) / self._error
 
     def _jacobian(self, parameters: Reals) -> Reals:
-        """Each mode adds a term of its own, so one difference a row serves all modes."""
+        """Returns the derivatives of the residuals, by finite differences.
+
+        Each mode adds a term of its own, so one difference a row serves all modes.
+        """
         modes = _unpack(parameters)
         terms = self._terms(modes)
         factor = -(self._weights * np.exp(-terms.sum(axis=1)))[:, None]

@@ -19,7 +19,9 @@ _DECAYED = 8.0
 
 @dataclass(frozen=True, eq=False)
 class SampledBath:
-    """`line_shape` is g at `times`, and `spectrum` is C at `frequencies`.
+    """A bath's line shape and power spectrum, at the points where a fit is compared with them.
+
+    `line_shape` is g at `times`, and `spectrum` is C at `frequencies`.
 
     The frequencies are spread evenly over the bath's weight, as the line shape feels it.
     `lifetime` is how long a coherence lasts, or the horizon if that is shorter.
@@ -39,6 +41,7 @@ class SampledBath:
 
 @lru_cache(maxsize=64)
 def sample_bath(bath: Bath, horizon: float) -> SampledBath:
+    """Samples a bath for an experiment that lasts until `horizon`."""
     probes = np.geomspace(1e-5, 1, 80) * horizon
     decay = histogram(bath, horizon).line_shape(probes).real
     window = _last_below(probes, decay, _DECAYED)
@@ -61,6 +64,7 @@ def _last_below(times: Reals, decay: Reals, level: float) -> float:
 
 
 def _quantiles(bins: Histogram, lifetime: float) -> Reals:
+    """Returns frequencies that divide the bath's weight into equal shares."""
     middles = (bins.edges[1:] + bins.edges[:-1]) / 2
     kernel = np.diff(bins.edges) / (1 + (middles * lifetime) ** 2)
     weights = abs(np.concatenate([(bins.uphill * kernel)[::-1], bins.downhill * kernel]))

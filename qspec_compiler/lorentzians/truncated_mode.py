@@ -17,7 +17,10 @@ _TAYLOR_TERMS = 12
 
 
 def sample_times(horizon: float) -> Reals:
-    """Steps that double now and then, so that squaring one propagator reaches them all."""
+    """Returns the times up to `horizon` at which a coherence is compared.
+
+    Steps that double now and then, so that squaring one propagator reaches them all.
+    """
     first = np.arange(_TIMES_AN_OCTAVE)
     later = np.outer(2 ** np.arange(_OCTAVES), _TIMES_AN_OCTAVE + first).ravel()
     return np.asarray(np.append(first, later) * (horizon / later[-1]), dtype=float)
@@ -25,7 +28,10 @@ def sample_times(horizon: float) -> Reals:
 
 @lru_cache(maxsize=1024)
 def coherences(mode: Mode, horizon: float) -> tuple[Complexes, Complexes]:
-    """⟨0| exp(−[(Ω + iω₀) a†a + ig (a + a†)] t) |0⟩ at the sample times: whole, then truncated."""
+    """Returns the factor that a mode puts on its site's coherence, with all levels and its own.
+
+    ⟨0| exp(−[(Ω + iω₀) a†a + ig (a + a†)] t) |0⟩ at the sample times: whole, then truncated.
+    """
     times = sample_times(horizon)
     rate = mode.width + 1j * mode.frequency
     whole = np.exp(-(mode.coupling**2) * mode_line_shape([rate], times)[:, 0])

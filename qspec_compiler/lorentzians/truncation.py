@@ -19,7 +19,10 @@ _OVERFLOW_IN_POPULATIONS = 0.1
 
 
 class _Site(NamedTuple):
-    """`modes` all have site 0, so that like sites are equal. `decay` is that of the coherence."""
+    """A lone site and its modes, of which those at the indices `truncated` lack higher levels.
+
+    `modes` all have site 0, so that like sites are equal. `decay` is that of the coherence.
+    """
 
     modes: tuple[Mode, ...]
     decay: float
@@ -27,7 +30,7 @@ class _Site(NamedTuple):
 
 
 def truncation_error(model: Model, experiment: Experiment) -> float:
-    """Roughly the error, relative to the signal, against the same modes with all their levels."""
+    """Estimates the error, relative to the signal, against the same modes with all their levels."""
     sites = set(_sites(model, experiment, range(len(model.modes))).values())
     return max((_site_error(site, experiment) for site in sites), default=0.0)
 

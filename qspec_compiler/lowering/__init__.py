@@ -1,1 +1,1 @@
-"""From a model to IR of layers, and through the passes to gates."""
+"""Writes a model as IR of layers, and lowers that through the passes to gates."""

@@ -1,4 +1,4 @@
-"""Which time steps suit an experiment's delays."""
+"""Finds the time steps that suit an experiment's delays."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _FINEST_DIVISOR = 1 / 32
 
 
 def divide(time: float, dt: float) -> tuple[int, float]:
-    """Whole steps, and the time that is left over."""
+    """Returns how many whole steps fit in a time, and the time that is left over."""
     steps = round(time / dt)
     if abs(time - steps * dt) <= _ROUNDING * time:
         return steps, 0.0

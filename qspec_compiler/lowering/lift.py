@@ -25,7 +25,10 @@ POPULATIONS = "populations"
 
 
 def lift(model: Model, experiment: Experiment, dt: float) -> Program:
-    """Wires come in the order sites, reaction centre, modes, control."""
+    """Returns the program of layers for an experiment on a model, with the time step `dt`.
+
+    Wires come in the order sites, reaction centre, modes, control.
+    """
     wires = [Wire(f"s{site + 1}", "site") for site in range(model.sites)]
     wires += [Wire("rc", "trap")] * model.has_trap
     levels = [m.levels for m in model.modes] + [m.levels for m in model.centred_modes]
@@ -76,6 +79,7 @@ def _layers(model: Model, duration: float) -> Block:
 def _delays(
     model: Model, experiment: Experiment, dt: float, blocks: dict[str, Block]
 ) -> tuple[Delay, ...]:
+    """Counts the steps of each delay, and adds to `blocks` a shorter step for each remainder."""
     names: dict[str, str] = {}
 
     def remainder(time: float) -> str | None:
@@ -98,7 +102,10 @@ def _delays(
 def _hadamard_tests(
     model: Model, experiment: Experiment, control: int, blocks: dict[str, Block]
 ) -> tuple[Pathways, ...]:
-    """The control's |1> carries the ket and its |0> the bra, so ⟨X⟩ + i⟨Y⟩ is the trace."""
+    """Returns the Hadamard test of each diagram that does not vanish, and adds its `blocks`.
+
+    The control's |1> carries the ket and its |0> the bra, so ⟨X⟩ + i⟨Y⟩ is the trace.
+    """
     components, weights, directions = orientations(model, experiment)
     if not (components.any() and weights.any()):
         return ()

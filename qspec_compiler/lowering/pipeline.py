@@ -29,7 +29,9 @@ Pass = Callable[[Program], Program]
 
 @dataclass(frozen=True)
 class Pipeline:
-    """`jumps` is how many quanta one step can take from a mode, in the optimised recipe.
+    """The passes that lower a program of layers to gates, as the options choose them.
+
+    `jumps` is how many quanta one step can take from a mode, in the optimised recipe.
 
     `model` is numeric; it decides what is pruned, whichever model is then compiled.
     """
@@ -39,6 +41,7 @@ class Pipeline:
     jumps: int = 2
 
     def passes(self) -> dict[str, Pass]:
+        """Returns the passes by name, in the order in which they run."""
         options = self.options
         optimized = options.recipe == "optimized"
         second_order = partial(
@@ -72,11 +75,13 @@ class Pipeline:
             yield name, program
 
     def lower(self, program: Program) -> Program:
+        """Returns the program after all passes."""
         for _, lowered in self.stages(program):
             program = lowered
         return program
 
     def _expand(self, program: Program) -> Program:
+        """Lowers the initial state, or the dipoles in the way that is asked for or is cheapest."""
         options = self.options
         if not program.wires_of("control"):
             return prepare_state(program)
@@ -91,7 +96,10 @@ class Pipeline:
         return min(candidates, key=self._gates_times_shots)
 
     def _gates_times_shots(self, program: Program) -> tuple[float, int]:
-        """Shots for a given error grow as (Σ|weight|)². A tie goes to the fewer circuits."""
+        """Returns the cost by which two expansions of the dipoles are compared.
+
+        Shots for a given error grow as (Σ|weight|)². A tie goes to the fewer circuits.
+        """
         gates = UnoptimisedCost(program, self.options.encoding).largest_circuit() + 1
         return float(f"{gates * total_weight(program) ** 2:.9g}"), circuit_total(program)
 
@@ -99,5 +107,5 @@ class Pipeline:
 def build_program(
     model: Model, experiment: Experiment, options: Options, dt: float, jumps: int = 2
 ) -> Program:
-    """The gates for a given dt."""
+    """Lifts and lowers a model in one go, and returns its gates for a given dt."""
     return Pipeline(model, options, jumps).lower(lift(model, experiment, dt))

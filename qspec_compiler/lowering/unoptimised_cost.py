@@ -16,16 +16,20 @@ from qspec_ir.program import Op, Program, Stage
 
 
 class UnoptimisedCost:
+    """Counts a program's CX, with what is not yet gates counted the paper's way."""
+
     def __init__(self, program: Program, encoding: Encoding) -> None:
         self._program, self._encoding = program, encoding
         self._blocks: dict[str, int] = {}
         self._stages: dict[Stage, int] = {}
 
     def step(self) -> int:
+        """Returns the CX of the costliest time step."""
         repeats = self._program.repeats
         return max((self._block(name) for repeat in repeats for name in repeat.cycle), default=0)
 
     def largest_circuit(self) -> int:
+        """Returns the CX of the costliest circuit."""
         return max((sum(map(self._stage, f.stages)) for f in self._program.pathways), default=0)
 
     def _stage(self, stage: Stage) -> int:

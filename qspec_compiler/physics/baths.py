@@ -2,6 +2,8 @@
 
 J is odd, and λ = (1/π) ∫₀^∞ J(ω)/ω dω. `landmarks` are the frequencies that a grid must hold
 to resolve a function.
+
+Every bath has `power_spectrum(frequencies)`, and every spectral density is called for J.
 """
 
 from __future__ import annotations
@@ -19,7 +21,7 @@ from qspec_ir.arrays import Reals
 
 @dataclass(frozen=True)
 class Drude:
-    """J = 2λγω / (ω² + γ²)."""
+    """The spectral density of an overdamped bath: J = 2λγω / (ω² + γ²)."""
 
     reorganization: float
     cutoff: float
@@ -34,7 +36,7 @@ class Drude:
 
 @dataclass(frozen=True)
 class Underdamped:
-    """J = 2λω₀²γω / ((ω₀² − ω²)² + γ²ω²)."""
+    """The spectral density of a damped vibration: J = 2λω₀²γω / ((ω₀² − ω²)² + γ²ω²)."""
 
     reorganization: float
     frequency: float
@@ -53,7 +55,10 @@ class Underdamped:
 
 @dataclass(frozen=True)
 class Tabulated:
-    """J at ascending frequencies: linear in between and down to J(0) = 0, and zero beyond."""
+    """A spectral density that is given as a table.
+
+    J at ascending frequencies: linear in between and down to J(0) = 0, and zero beyond.
+    """
 
     frequencies: tuple[float, ...]
     values: tuple[float, ...]
@@ -74,7 +79,7 @@ Density = Drude | Underdamped | Tabulated
 
 @dataclass(frozen=True)
 class ThermalBath:
-    """The sum of `densities`, at a `temperature` given as kT."""
+    """A bath with the sum of `densities`, at a `temperature` given as kT."""
 
     densities: tuple[Density, ...]
     temperature: float
@@ -118,7 +123,7 @@ class QutipBath:
 
 @dataclass(frozen=True)
 class Lorentzian:
-    """C(ω) = Γ Ω² / ((ω − ω₀)² + Ω²), which is one pseudomode."""
+    """The bath of one pseudomode: C(ω) = Γ Ω² / ((ω − ω₀)² + Ω²)."""
 
     amplitude: float
     width: float
@@ -139,7 +144,10 @@ class Lorentzian:
 
 @dataclass(frozen=True)
 class TabulatedSpectrum:
-    """C(ω) itself, at ascending frequencies of both signs: linear in between, and zero beyond."""
+    """A bath whose power spectrum is given as a table.
+
+    C(ω) itself, at ascending frequencies of both signs: linear in between, and zero beyond.
+    """
 
     frequencies: tuple[float, ...]
     values: tuple[float, ...]

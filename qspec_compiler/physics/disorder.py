@@ -10,7 +10,10 @@ from qspec_compiler.physics.model import Disorder, Model
 
 
 def members(model: Model, disorder: Disorder | None) -> list[Model]:
-    """A larger ensemble with the same seed begins with the same members."""
+    """Returns a model for each member of the ensemble, or the model alone without disorder.
+
+    A larger ensemble with the same seed begins with the same members.
+    """
     if disorder is None:
         return [model]
     draws = np.random.default_rng(disorder.seed).normal(size=(disorder.members, model.sites))

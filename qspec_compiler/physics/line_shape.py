@@ -1,4 +1,7 @@
-"""g(t), the double time integral of C(t). A lone site responds as e^(−iεt − g(t))."""
+"""The line-shape function g(t), which is the double time integral of a bath's C(t).
+
+A lone site responds as e^(−iεt − g(t)).
+"""
 
 from __future__ import annotations
 
@@ -32,7 +35,7 @@ def line_shape(modes: Reals, times: Reals) -> Complexes:
 
 
 class Histogram(NamedTuple):
-    """The means of C(ω) and of C(−ω) between `edges`, which are positive."""
+    """A power spectrum in bins: the means of C(ω) and of C(−ω) between positive `edges`."""
 
     edges: Reals
     downhill: Reals

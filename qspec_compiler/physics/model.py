@@ -24,7 +24,7 @@ MOST_LEVELS = 64
 
 
 class Coupling(NamedTuple):
-    """J (σ⁺_first σ⁻_second + h.c.), with first < second and J not zero."""
+    """The coupling J (σ⁺_first σ⁻_second + h.c.) of two sites, with first < second and J ≠ 0."""
 
     first: int
     second: int
@@ -73,7 +73,7 @@ class CentredMode:
 
 
 def step_correlation(rest: Any, offset: Any, rate: Any) -> tuple[Any, Any, Any]:
-    """c₀, A and z of a centred mode, for numbers or arrays. `rate` is (Ω + iω₀) dt.
+    """Returns c₀, A and z of a centred mode's correlation. `rate` is (Ω + iω₀) dt.
 
     The phases that the mode gives its site k ≥ 1 steps apart have the correlation A z^(k−1), and
     within one step, in time order, c₀.
@@ -125,14 +125,17 @@ class Model:
 
 @dataclass(frozen=True)
 class Diagram:
-    """Interactions in time order, without the final emission. The name is an identifier."""
+    """A Feynman diagram: a name, and a word of interactions.
+
+    Interactions in time order, without the final emission. The name is an identifier.
+    """
 
     name: str
     word: Word
 
 
 class Axis(NamedTuple):
-    """`t1`, `t2`, … or `times`, with values that ascend strictly."""
+    """One delay of an experiment (`t1`, `t2`, … or `times`), with times that ascend strictly."""
 
     name: str
     times: tuple[float, ...]
@@ -163,7 +166,7 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Options:
-    """How to compile.
+    """The settings of a spec's `[compile]` table.
 
     With `prune_distance`, site pathways are kept only if they excite and de-excite within that
     many bonds; couplings smaller than `prune_below` are no bond. `pair_propagator = "split"`

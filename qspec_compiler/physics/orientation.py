@@ -16,7 +16,10 @@ _NEGLIGIBLE = 1e-13
 
 
 class Orientations(NamedTuple):
-    """⟨Π_m e_m·μ(site_m)⟩ = Σ_r weights[r] Π_m directions[r, m] · components[:, site_m]."""
+    """The average over a sample's orientations, as a weighted sum over directions of the fields.
+
+    ⟨Π_m e_m·μ(site_m)⟩ = Σ_r weights[r] Π_m directions[r, m] · components[:, site_m].
+    """
 
     components: Reals
     weights: Reals
@@ -24,6 +27,7 @@ class Orientations(NamedTuple):
 
 
 def orientations(model: Model, experiment: Experiment) -> Orientations:
+    """Returns the terms of the isotropic average, or a single term for scalar dipoles."""
     dipoles, fields = np.array(model.dipoles, dtype=float), len(experiment.axes) + 1
     if not model.has_vector_dipoles:
         return Orientations(dipoles.T, np.ones(1), np.ones((1, fields, 1)))
@@ -45,7 +49,10 @@ def orientations(model: Model, experiment: Experiment) -> Orientations:
 
 
 def _in_their_span(dipoles: Reals) -> Reals:
-    """Dipoles in a plane or on a line need fewer directions."""
+    """Returns the dipoles' components in a basis of the space that they span.
+
+    Dipoles in a plane or on a line need fewer directions.
+    """
     basis: list[Reals] = []
     left = dipoles.copy()
     while (lengths := np.linalg.norm(left, axis=1)).max() > _NEGLIGIBLE * np.abs(dipoles).max():
@@ -67,6 +74,7 @@ def _evenly_spread_axes(dimensions: int) -> Reals:
 
 
 def _cartesian_terms(tensor: Reals) -> tuple[Reals, Reals]:
+    """Returns the weight and the field directions of each entry of a tensor that is not zero."""
     unit = np.eye(len(tensor))
     indices = itertools.product(range(len(tensor)), repeat=tensor.ndim)
     kept = [index for index in indices if abs(tensor[index]) > _NEGLIGIBLE]

@@ -1,1 +1,1 @@
-"""The master equation, solved without circuits: what the compiled gates are checked against."""
+"""Solvers that use no circuits, against which the compiled gates are checked."""

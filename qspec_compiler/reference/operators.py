@@ -27,7 +27,10 @@ def kron(left: Sparse, right: Sparse) -> Sparse:
 
 
 def identity(rows: int, columns: int | None = None) -> Sparse:
-    """If it is not square, it puts the vacuum among all mode states, or picks it from them."""
+    """Returns a sparse identity matrix.
+
+    If it is not square, it puts the vacuum among all mode states, or picks it from them.
+    """
     shape = (rows, columns or rows)
     index = np.arange(min(shape))
     return sparse.coo_array((np.ones(len(index)), (index, index)), shape=shape)
@@ -45,7 +48,10 @@ def assemble(parts: list[tuple[int, int, Sparse]], shape: tuple[int, int]) -> Sp
 
 
 class SideOperators:
-    """`count` is the number of excitations. The last mode's level is the fastest index."""
+    """Builds a model's operators on one side of ρ, the ket's or the bra's.
+
+    `count` is the number of excitations. The last mode's level is the fastest index.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model

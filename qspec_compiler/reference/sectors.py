@@ -1,4 +1,4 @@
-"""Which parts of the density matrix matter during each delay."""
+"""Finds the parts of the density matrix that matter during each delay."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _SHIFTS = {"Ku": (1, 0), "Kd": (-1, 0), "Bu": (0, 1), "Bd": (0, -1)}
 
 
 class DensityBlock(NamedTuple):
-    """The excitations on the sites on either side of ρ, and whether the reaction centre is full."""
+    """A block of ρ, by the excitations on either side and whether the reaction centre is full."""
 
     ket: int
     bra: int
@@ -27,7 +27,10 @@ class DensityBlock(NamedTuple):
 
 
 class Sector(NamedTuple):
-    """Blocks that evolve together. A side that no field has touched keeps its modes in vacuum."""
+    """The blocks of ρ that evolve together during one delay.
+
+    A side that no field has touched keeps its modes in vacuum.
+    """
 
     blocks: tuple[DensityBlock, ...]
     ket_touched: bool = True
@@ -38,10 +41,12 @@ GROUND = Sector((DensityBlock(0, 0),), ket_touched=False, bra_touched=False)
 
 
 def mode_states(model: Model, touched: bool) -> int:
+    """Returns the number of states of all modes on one side of ρ."""
     return math.prod(mode.levels for mode in model.modes) if touched else 1
 
 
 def block_shapes(model: Model, sector: Sector) -> dict[DensityBlock, tuple[int, int]]:
+    """Returns the numbers of rows and columns of each block of a sector."""
     ket_modes = mode_states(model, sector.ket_touched)
     bra_modes = mode_states(model, sector.bra_touched)
     return {
@@ -54,6 +59,7 @@ def block_shapes(model: Model, sector: Sector) -> dict[DensityBlock, tuple[int, 
 
 
 def sector_size(model: Model, sector: Sector) -> int:
+    """Returns the number of elements of ρ in a sector."""
     return sum(rows * columns for rows, columns in block_shapes(model, sector).values())
 
 
@@ -63,6 +69,7 @@ def counted_size(model: Model, sector: Sector) -> float:
 
 
 def population_sector(model: Model) -> Sector:
+    """Returns the sector in which one exciton moves, and may be trapped."""
     return Sector(
         (DensityBlock(1, 1), DensityBlock(0, 0, True)) if model.has_trap else (DensityBlock(1, 1),)
     )
@@ -99,6 +106,7 @@ def _live_blocks(model: Model, word: Word) -> list[set[DensityBlock]]:
 
 
 def _with_losses(model: Model, blocks: Iterable[DensityBlock]) -> set[DensityBlock]:
+    """Returns the blocks, with all that relaxation and traps can lead to from them."""
     relaxes, traps = any(model.relaxation), model.has_trap
     found: set[DensityBlock] = set()
     pending = list(blocks)

@@ -16,7 +16,9 @@ from qspec_ir.arrays import Complexes
 
 
 def solve(model: Model, experiment: Experiment) -> Complexes:
-    """Responses in the lab frame as (diagram, *grid, 1), or populations as (1, time, site).
+    """Solves the master equation of a model for an experiment.
+
+    Responses in the lab frame as (diagram, *grid, 1), or populations as (1, time, site).
 
     If the model has a trap, the reaction centre follows the sites.
     """

@@ -136,17 +136,20 @@ def emission(operators: SideOperators, sector: Sector) -> States:
 
 
 def _starts(operators: SideOperators, sector: Sector) -> dict[DensityBlock, int]:
+    """Returns the index at which each block of a sector starts in a state."""
     sizes = (rows * columns for rows, columns in block_shapes(operators.model, sector).values())
     return dict(zip(sector.blocks, accumulate(sizes, initial=0), strict=False))
 
 
 def _ladder(operators: SideOperators, old: int, new: int, weights: Reals) -> Sparse:
+    """Returns μ⁺, μ⁻ or the identity, whichever leads from `old` excitations to `new`."""
     if new == old:
         return identity(len(operators.occupations(old)))
     return operators.lowering(old, weights) if new < old else operators.lowering(new, weights).T
 
 
 def _diagonal(operators: SideOperators, sector: Sector, block: DensityBlock) -> States:
+    """Returns the diagonal of the Liouvillian on one block."""
     ket = operators.diagonal(block.ket, sector.ket_touched, block.trapped)
     bra = operators.diagonal(block.bra, sector.bra_touched, block.trapped)
     # A site dephases an element only if it is excited on just one side.

@@ -1,4 +1,4 @@
-"""What solving the master equation takes, from dimensions and rates alone."""
+"""Estimates the time and memory of the master equation, from dimensions and rates alone."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _DENSE_PRODUCT_SECONDS = 3e-10
 
 
 class Cost(NamedTuple):
-    """Good to a factor of a few."""
+    """The estimated time and memory of a solver, good to a factor of a few."""
 
     seconds: float
     bytes: float
@@ -90,7 +90,10 @@ def series_seconds(
     spread: float,
     entries: float = 10,
 ) -> float:
-    """`entries` is the mean number in a row of L."""
+    """Estimates the seconds that the Chebyshev series takes over `times`.
+
+    `entries` is the mean number in a row of L.
+    """
     if times[-1] == 0:
         return 0.0
     series = max(times[-1] / series_reach(damping, spread), len(times) / MOST_TIMES_A_SERIES, 1)
@@ -101,6 +104,7 @@ def series_seconds(
 
 
 def dense_seconds(size: float, columns: int, times: Sequence[float]) -> float:
+    """Estimates the seconds of dense exponentials over `times`: infinity if they are too large."""
     if size > _LARGEST_DENSE:
         return math.inf
     steps = len(set(intervals(times)) - {0.0})

@@ -1,1 +1,1 @@
-"""The resource report: its figures, and their tables."""
+"""Everything that is printed: the resource report, validations, fits and diagrams."""

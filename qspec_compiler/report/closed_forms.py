@@ -17,7 +17,10 @@ _QUANTITIES: dict[str, Callable[[Counts], int]] = {
 
 
 def closed_forms(program: Program) -> dict[str, dict[str, sympy.Expr]]:
-    """For each diagram's largest circuit. `n_t1` is the number of whole steps in `t1`."""
+    """Returns the gate counts of each diagram's largest circuit, as formulas.
+
+    `n_t1` is the number of whole steps in `t1`.
+    """
     tally = Tally(program)
     largest: dict[str, tuple[Counts, list[Repeat]]] = {}
     for family in program.pathways:
@@ -35,7 +38,10 @@ def closed_forms(program: Program) -> dict[str, dict[str, sympy.Expr]]:
 
 
 def _delay(tally: Tally, repeat: Repeat, count: Callable[[Counts], int]) -> sympy.Expr:
-    """A slope, and an offset that depends on where in its cycle the delay ends."""
+    """Returns the count of one delay as a formula in its number of steps.
+
+    A slope, and an offset that depends on where in its cycle the delay ends.
+    """
     steps = sympy.Symbol(f"n_{repeat.delay}", integer=True, nonnegative=True)
     period = len(repeat.cycle)
     slope = sympy.Rational(count(tally.blocks(repeat.cycle)), period)

@@ -35,6 +35,7 @@ _PAPER_WORK = MOST_WORK / 30
 def figures(
     build: Build, *, device: Device | None, standard_error: float | None, closed_forms: bool
 ) -> dict[str, Any]:
+    """Returns all numbers of the resource report, as plain JSON data."""
     problem, options = build.problem, build.problem.options
     if standard_error is None:
         standard_error = _one_percent(problem)
@@ -93,7 +94,7 @@ def figures(
 
 
 def _one_percent(problem: Problem) -> float:
-    """Of the size that a diagram has at zero delay."""
+    """Returns the default standard error: 1% of the size that a diagram has at zero delay."""
     if not problem.experiment.is_response:
         return _DEFAULT_NOISE
     dipoles = np.array(problem.model.dipoles)
@@ -109,7 +110,7 @@ def _accuracy(step: Plan, problem: Problem) -> dict[str, Any]:
 
 
 def _paper_build(build: Build) -> Build:
-    """At the same tolerance; or at the same dt, if that was given."""
+    """Returns the paper recipe's build at the same tolerance, or at the same dt if given."""
     step = build.plan
     if build.problem.is_planned:
         step = Plan(step.dt, method="not known: the bath as without total_error, at the same dt")
@@ -124,6 +125,7 @@ def _paper_build(build: Build) -> Build:
 
 
 def _pruning(build: Build, pruned: Program, members: int) -> dict[str, Any]:
+    """Returns the circuits that pruning saves and, if it can be measured, its error."""
     whole = build.with_options(prune_distance=None, dipoles="site")
     saved = (circuit_total(whole.program) - circuit_total(pruned)) * members
     error = None

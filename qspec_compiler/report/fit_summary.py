@@ -16,7 +16,10 @@ from qspec_compiler.problem import Problem
 
 
 class LorentzianSummary(TypedDict):
-    """`levels` is the most on any site, and `qubits` counts every site."""
+    """One fitted Lorentzian, in the user's units.
+
+    `levels` is the most on any site, and `qubits` counts every site.
+    """
 
     amplitude: float
     width: float
@@ -27,7 +30,10 @@ class LorentzianSummary(TypedDict):
 
 
 class BathSummary(TypedDict):
-    """`bath` is the place in the spec. `spectrum_error` is the relative RMS error of C(ω)."""
+    """One bath's fit, with its errors and its cost in qubits.
+
+    `bath` is the place in the spec. `spectrum_error` is the relative RMS error of C(ω).
+    """
 
     bath: int
     kind: str
@@ -58,10 +64,12 @@ def written_baths(problem: Problem) -> dict[int, dict[str, Any]]:
 
 
 def one_more_mode(fit: BathFit) -> BathFit:
+    """Fits the same bath again with one more Lorentzian, to show what that would gain."""
     return best_fit(fit.bath, len(fit.lorentzians) + 1, fit.horizon)
 
 
 def summarize(problem: Problem, place: int) -> BathSummary:
+    """Returns the summary of the fitted bath at a place in the spec, counted from 1."""
     fit, written = problem.fits[place], written_baths(problem)[place]
     units = problem.presentation.units
     sites = np.ravel(written.get("sites") or range(1, problem.model.sites + 1)).tolist()

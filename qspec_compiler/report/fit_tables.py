@@ -17,6 +17,7 @@ _MOST_SITES_LISTED = 8
 
 
 def fit_tables(problem: Problem) -> RenderableType:
+    """Returns the tables of each bath's Lorentzians and their errors."""
     parts: list[RenderableType] = []
     for place, written in written_baths(problem).items():
         if place in problem.fits:

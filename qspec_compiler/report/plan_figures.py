@@ -13,6 +13,7 @@ from qspec_compiler.presentation import Units
 
 
 def plan_figures(build: Build) -> dict[str, Any]:
+    """Returns a build's plan and error budget as plain JSON data."""
     plan, problem = build.plan, build.problem
     return {
         "total_error": problem.options.total_error,
@@ -27,7 +28,10 @@ def plan_figures(build: Build) -> dict[str, Any]:
 
 
 def bath_figures(bath: BuiltBath, units: Units) -> dict[str, Any]:
-    """Energies are in the spec's unit, and sites count from 1."""
+    """Returns the modes and noise that stand in for one bath, as plain JSON data.
+
+    Energies are in the spec's unit, and sites count from 1.
+    """
     modes = [
         {
             "levels": mode.levels,

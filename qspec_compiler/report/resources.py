@@ -12,7 +12,10 @@ from qspec_ir.program import Program, Run
 
 
 def resources(program: Program, members: int, standard_error: float) -> dict[str, Any]:
-    """`members` is the number of draws, among which the shots are shared out."""
+    """Counts the qubits, gates, depth, circuits and shots of a program.
+
+    `members` is the number of draws, among which the shots are shared out.
+    """
     tally, path = Tally(program), CriticalPath(program)
     roles, step = tally.qubits(), tally.step_block()
     per_point = circuits_per_point(program)
@@ -38,6 +41,7 @@ def resources(program: Program, members: int, standard_error: float) -> dict[str
 
 
 def gates(counts: Counts) -> dict[str, Any]:
+    """Returns gate counts under the names that the report gives them."""
     by_kind = {name: n for name, n in sorted(counts.by_name.items()) if name != "discard"}
     return {
         "cx": counts["cx"],

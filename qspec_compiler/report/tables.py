@@ -19,7 +19,15 @@ _PARTS = {"step": "A step", "deepest_circuit": "Deepest circuit", "experiment": 
 
 
 class Report(Printable):
-    """What `qspec report --json` prints, as a dict. `print` shows it as tables."""
+    """The cost of an experiment, from `Compilation.report`.
+
+    It is the dict that `qspec report --json` prints, and `print` shows it as tables.
+
+    Example:
+        report = compile("example:dimer_absorption").report()
+        print(report)
+        print(report["deepest_circuit"]["cx"])
+    """
 
     def __rich__(self) -> RenderableType:
         plan = _plan(self["plan"], self["accuracy"]) if "plan" in self else []
@@ -51,6 +59,8 @@ def _heading(report: Figures) -> Iterator[RenderableType]:
 
 
 def _costs(report: Figures) -> RenderableType:
+    """Returns the table of costs, beside the paper recipe's or the alternative plan's."""
+
     def column(figures: Figures) -> dict[str, Any]:
         deepest, shots = figures["deepest_circuit"], figures["shots"]
         per_point = figures["circuits_per_point"].items()

@@ -34,7 +34,10 @@ def table(
     rows: Iterable[Sequence[object]],
     numbers: Collection[int] | None = None,
 ) -> Table:
-    """`numbers` are the columns to align right: by default, all but the first."""
+    """Returns a table in the style that all commands share.
+
+    `numbers` are the columns to align right: by default, all but the first.
+    """
     built = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
     built.min_width = len(title)
     for k, column in enumerate(columns):
@@ -46,6 +49,7 @@ def table(
 
 
 def cell(value: object) -> str:
+    """Formats a value for a table."""
     if isinstance(value, int):
         return f"{value:,}" if value < 10**13 else f"{value:.3e}"
     return f"{value:.3g}" if isinstance(value, float) else "" if value is None else str(value)
@@ -53,7 +57,10 @@ def cell(value: object) -> str:
 
 @contextmanager
 def progress(description: str, shown: bool) -> Iterator[Callable[[float], None]]:
-    """On stderr: a bar on a terminal, and otherwise a line now and then."""
+    """Yields a function that is told each share of the work as it is done, and shows progress.
+
+    On stderr: a bar on a terminal, and otherwise a line now and then.
+    """
     console = Console(stderr=True)
     if not shown:
         yield lambda share: None
@@ -69,6 +76,8 @@ def progress(description: str, shown: bool) -> Iterator[Callable[[float], None]]
 
 
 class _Lines:
+    """Prints progress as a line now and then, where there is no terminal for a bar."""
+
     def __init__(self, description: str, console: Console) -> None:
         self._description, self._console = description, console
         self._done, self._start = 0.0, (time.monotonic(), 0.0)

@@ -11,7 +11,15 @@ from qspec_compiler.report.terminal import Printable, table
 
 
 class Validation(Printable):
-    """What `qspec validate --json` prints, as a dict. `print` shows it as a table."""
+    """The comparison of the circuits with independent solvers, from `Compilation.validate`.
+
+    It is the dict that `qspec validate --json` prints, and `print` shows it as a table.
+
+    Example:
+        validation = compile("example:dimer_absorption").validate()
+        print(validation)
+        assert validation.passed
+    """
 
     @property
     def passed(self) -> bool:

@@ -59,7 +59,7 @@ def aliasing_warning(problem: Problem) -> str | None:
 
 
 def _round_down(number: float) -> float:
-    """To two digits, with room for the line's width."""
+    """Rounds a step down to two digits, with room for the line's width."""
     number *= 0.9
     digit = 10.0 ** (math.floor(math.log10(number)) - 1)
     return math.floor(number / digit) * digit
@@ -98,6 +98,7 @@ def _states(model: Model, excitons: int) -> dict[frozenset[int], int]:
 
 
 def _eigenstates(model: Model, excitons: int) -> tuple[Reals, Reals]:
+    """Returns the energies and eigenvectors of the states with this number of excitons."""
     states = _states(model, excitons)
     hamiltonian = np.diag([float(sum(model.energies[site] for site in state)) for state in states])
     holding = [{state for state in states if site in state} for site in range(model.sites)]

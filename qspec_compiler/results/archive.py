@@ -31,7 +31,10 @@ class _Damage(Exception):
 
 
 def write_archive(result: ResultData, path: Path, files: Sequence[str]) -> None:
-    """`files` names what is saved beside it, which the next result there replaces."""
+    """Writes a result's arrays, spec and record to `path`.
+
+    `files` names what is saved beside it, which the next result there replaces.
+    """
     entries: dict[str, Any] = {
         "format": FORMAT,
         "spec": json.dumps(dict(result.spec)),
@@ -52,7 +55,7 @@ def write_archive(result: ResultData, path: Path, files: Sequence[str]) -> None:
 
 
 def files_saved_with(path: Path) -> set[str]:
-    """None, unless `path` is an archive of ours."""
+    """Returns the names of the files saved beside an archive: none, unless it is one of ours."""
     try:
         return set(_entry(_read_arrays(path, only="files"), "files", _TEXT, (None,)).tolist())
     except (SpecError, _Damage):
@@ -94,6 +97,7 @@ def _read_arrays(path: Path, only: str | None = None) -> Arrays:
 
 
 def _fields(arrays: Arrays) -> dict[str, Any]:
+    """Checks an archive's arrays against each other, and returns them as a result's fields."""
     record = _parsed(arrays, "record", Record)
     order = max((len(diagram.word) for diagram in record.diagrams), default=0)
     names = [f"t{delay + 1}" for delay in range(order)] or ["times"]
@@ -130,7 +134,10 @@ def _fields(arrays: Arrays) -> dict[str, Any]:
 
 
 def _entry(arrays: Arrays, key: str, kinds: str, shape: tuple[int | None, ...]) -> NDArray[Any]:
-    """`None` in `shape` stands for any length."""
+    """Returns one array of an archive, once its type, shape and values are checked.
+
+    `None` in `shape` stands for any length.
+    """
     if key not in arrays:
         raise _Damage(f"'{key}' is missing")
     array = arrays[key]

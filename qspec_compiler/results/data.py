@@ -13,7 +13,9 @@ from qspec_ir.arrays import Complexes, Reals
 
 @dataclass(frozen=True)
 class Record:
-    """Stored as JSON under these names and `Presentation`'s: a new field needs a default.
+    """What a result remembers of its run, so that it opens without its spec being loaded.
+
+    Stored as JSON under these names and `Presentation`'s: a new field needs a default.
 
     The points of an `ensemble` share its draws, so their errors are correlated.
     """

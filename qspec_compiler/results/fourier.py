@@ -21,12 +21,14 @@ _KERNEL_ENTRIES = 2**21
 
 
 def sampling_step(times: Reals) -> float:
-    """The step that sets the band, ±π/step. That of an uneven grid is its median."""
+    """Returns the step that sets the band, ±π/step. That of an uneven grid is its median."""
     return float(np.median(np.diff(times)))
 
 
 class FrequencyAxis:
-    """∫ dt w(t) exp(±iωt) f(t), with the sign of f's coherence order q.
+    """The Fourier transform along one delay, and the frequencies that it gives.
+
+    It is ∫ dt w(t) exp(±iωt) f(t), with the sign of f's coherence order q.
 
     Sampled, this is periodic in ω. The rotating frame chooses the period that is kept: the band
     around |q| times its frequency. Diagrams that differ in |q| each keep their own band.

@@ -22,7 +22,10 @@ _LEAST_REAL_SHARE = 0.85
 
 
 class Peak(NamedTuple):
-    """`position` has a value on each axis of the spectrum but the waiting time, in its units."""
+    """One peak's values along the waiting time.
+
+    `position` has a value on each axis of the spectrum but the waiting time, in its units.
+    """
 
     position: dict[str, float]
     values: Complexes
@@ -31,14 +34,14 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True)
 class PeakTraces:
-    """`axis` names the waiting time."""
+    """The peaks of a spectrum, followed along the waiting time that `axis` names."""
 
     axis: str
     peaks: tuple[Peak, ...]
 
 
 def trace_peaks(transform: Transform, spectrum: Spectrum) -> PeakTraces | None:
-    """Along the longest delay that is left in time, if it has several points.
+    """Follows the peaks along the longest delay that is left in time, if it has several points.
 
     Any other such delay is held at its first point.
     """

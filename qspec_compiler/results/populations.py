@@ -10,6 +10,8 @@ from qspec_ir.arrays import Reals
 
 
 class Curve(NamedTuple):
+    """The population of one site, or of the trap, at each time."""
+
     label: str
     values: Reals
     stderr: Reals | None
@@ -17,7 +19,7 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class PopulationTraces:
-    """`unit` is empty for natural units."""
+    """All population curves of a result. The `unit` of the times is empty for natural units."""
 
     times: Reals
     unit: str
@@ -30,6 +32,7 @@ class PopulationTraces:
 
 
 def trace_populations(result: ResultData) -> PopulationTraces:
+    """Labels a result's populations, and converts their times to the user's unit."""
     assert result.populations is not None and result.trap is not None
     presentation, stderr = result._record.presentation, result.stderr
     units = presentation.units

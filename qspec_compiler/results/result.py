@@ -34,21 +34,47 @@ class Result(ResultData):
         stderr: The standard error of `response` or `populations`; `None` when exact.
 
     `response` is `None` for populations; `populations` and `trap` are `None` for a response.
+
+    Example:
+        result = compile("example:dimer_absorption").run()
+        times, response = result.axes["t1"], result.response
     """
 
     def spectrum(self) -> Spectrum:
-        """The response's Fourier transform, processed as the spec's `[spectrum]` table says."""
+        """Returns the response's Fourier transform, processed as `[spectrum]` in the spec says.
+
+        Raises:
+            SpecError: The result holds populations, which have no spectrum.
+
+        Example:
+            spectrum = result.spectrum()
+            energies, absorption = spectrum.axes["w1"], spectrum.values.real
+        """
         if self.response is None:
             raise SpecError("populations have no spectrum; read `populations` and `trap` instead")
         return Transform(self).spectrum()
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Writes `result.npz`, the tables and the plots in place of any earlier result there."""
+        """Writes `result.npz`, the tables and the plots, and returns their paths.
+
+        Args:
+            folder: Where to write. An earlier result there is replaced.
+
+        Example:
+            result.save("absorption")
+        """
         return write_output(self, Path(folder))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Result:
-        """Opens a `result.npz`, or the folder that holds one."""
+        """Opens a result that was saved.
+
+        Args:
+            path: A `result.npz`, or the folder that holds one.
+
+        Example:
+            spectrum = Result.load("absorption").spectrum()
+        """
         return cls(**read_archive(Path(path)))
 
     def __repr__(self) -> str:
@@ -60,7 +86,10 @@ class Result(ResultData):
 def build_result(
     problem: Problem, estimates: Estimates, *, dt: float, engine: str, shots: int | None = None
 ) -> Result:
-    """The estimates have one bit for a response; for populations, a bit a site, then the trap."""
+    """Makes a `Result` of what an engine, or a set of counts, estimated for a problem.
+
+    The estimates have one bit for a response; for populations, a bit a site, then the trap.
+    """
     experiment = problem.experiment
     if experiment.is_response:
         measured = _response_fields([diagram.name for diagram in experiment.diagrams], estimates)

@@ -23,7 +23,10 @@ _FILES = (
 
 
 def write_output(result: ResultData, folder: Path) -> list[Path]:
-    """Of the other files in `folder`, removes only those that an earlier result says it wrote."""
+    """Writes a result's archive, tables and plots into `folder`, and returns their paths.
+
+    Of the other files in `folder`, removes only those that an earlier result says it wrote.
+    """
     earlier = files_saved_with(folder / ARCHIVE)
     with staged_files(folder) as staging:
         if result.response is None:

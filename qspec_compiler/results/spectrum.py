@@ -24,7 +24,9 @@ _SURE = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The response over iᴹ, transformed along each coherence that has three points or more.
+    """A spectrum of one or more dimensions. Get one from `Result.spectrum`.
+
+    It is the response over iᴹ, transformed along each coherence that has three points or more.
 
     Attributes:
         axes: An axis a delay, in the spec's units: `w1`, `w3`, … for transition energies, and
@@ -33,6 +35,10 @@ class Spectrum:
         values: Complex. In the real part absorption, bleach and stimulated emission are
             positive, and excited-state absorption is negative.
         stderr: The standard error of the real part, from shots and draws. `None` when exact.
+
+    Example:
+        spectrum = compile("example:dimer_absorption").run().spectrum()
+        peak = spectrum.axes["w1"][spectrum.values.real.argmax()]
     """
 
     axes: Mapping[str, Reals]
@@ -94,6 +100,7 @@ class Transform:
         }
 
     def spectrum(self) -> Spectrum:
+        """Transforms the response on the whole grid of frequencies."""
         units = self.presentation.units
         energy, time = units.names
         axes, axis_units = {}, {}
@@ -164,6 +171,7 @@ class Transform:
 
 
 def _parts(result: ResultData, delays: list[int]) -> Iterator[_Part]:
+    """Groups the diagrams by their coherence orders, and cuts each group's noisy tail."""
     record = result._record
     groups: dict[tuple[int, ...], list[str]] = {}
     for diagram in record.diagrams:

@@ -1,4 +1,4 @@
-"""CSV files: one header row, then numbers only."""
+"""Writes a result's CSV files, each with one header row and then only numbers."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Columns = Sequence[tuple[str, Reals]]
 
 
 def write_spectrum(spectrum: Spectrum, path: Path) -> None:
-    """A row a point, with the last axis running fastest."""
+    """Writes a row for each point of a spectrum, with the last axis running fastest."""
     _write(
         path,
         [_heading(name, unit) for name, unit in spectrum.units.items()],
@@ -28,7 +28,7 @@ def write_spectrum(spectrum: Spectrum, path: Path) -> None:
 
 
 def write_peaks(traces: PeakTraces, spectrum: Spectrum, path: Path) -> None:
-    """A row for each peak and waiting time."""
+    """Writes a row for each peak and waiting time."""
     names = [*traces.peaks[0].position, traces.axis]
     times = _coordinates(spectrum.axes[traces.axis])
     errors = [peak.stderr for peak in traces.peaks if peak.stderr is not None]
@@ -47,7 +47,7 @@ def write_peaks(traces: PeakTraces, spectrum: Spectrum, path: Path) -> None:
 
 
 def write_populations(traces: PopulationTraces, path: Path) -> None:
-    """A row a time."""
+    """Writes a row of populations for each time."""
     columns = [(curve.label, curve.values) for curve in traces.curves]
     columns += [(f"stderr_{c.label}", c.stderr) for c in traces.curves if c.stderr is not None]
     _write(path, [_heading("time", traces.unit)], zip(_coordinates(traces.times)), columns)

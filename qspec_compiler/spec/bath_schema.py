@@ -55,14 +55,20 @@ def _spectrum_points(points: list[list[float]]) -> list[list[float]]:
 
 
 class _Kind(Table):
+    """A table whose `kind` decides which keys it has."""
+
     kind: str
 
 
 class _OnSites(_Kind):
+    """A table that applies to some sites, or by default to all."""
+
     sites: Sites | None = None
 
 
 class DrudeTerm(_Kind):
+    """The keys of a Drude spectral density."""
+
     reorganization: Annotated[Energy, NOT_NEGATIVE]
     cutoff: Annotated[Energy, POSITIVE]
 
@@ -71,6 +77,8 @@ class DrudeTerm(_Kind):
 
 
 class UnderdampedTerm(_Kind):
+    """The keys of a damped vibration's spectral density."""
+
     reorganization: Annotated[Energy, NOT_NEGATIVE]
     frequency: Annotated[Energy, POSITIVE]
     damping: Annotated[Energy, POSITIVE]
@@ -80,6 +88,8 @@ class UnderdampedTerm(_Kind):
 
 
 class TabulatedTerm(_Kind):
+    """The key of a spectral density that is given as a table."""
+
     file: Annotated[list[list[Energy]], AfterValidator(_density_points)]
 
     def density(self) -> Tabulated:
@@ -91,15 +101,21 @@ TERMS = {"drude": DrudeTerm, "underdamped": UnderdampedTerm, "tabulated": Tabula
 
 
 class SiteRate(_OnSites):
+    """The keys of a memoryless bath, or of relaxation."""
+
     rate: _Rate
 
 
 class Trap(_Kind):
+    """The keys of a trap, which moves an exciton from one site to the reaction centre."""
+
     rate: _Rate
     site: Site
 
 
 class LorentzianTable(_OnSites):
+    """The keys of a Lorentzian bath, which is written as its pseudomodes."""
+
     amplitude: _Rate
     width: Annotated[Tunable, POSITIVE]
     center: Tunable = 0.0
@@ -108,35 +124,45 @@ class LorentzianTable(_OnSites):
 
 
 class FittedBath(_OnSites):
+    """The keys that all baths share whose modes are found by a fit."""
+
     modes: Annotated[int, whole(0, limits.MOST_FITTED_MODES)] = 2
     levels: _Levels = AUTO
 
 
 class EnvironmentBath(FittedBath):
+    """A bath that is given as a QuTiP environment."""
+
     environment: Any
 
 
 class SpectrumBath(FittedBath):
+    """A bath that is given as a table of its power spectrum."""
+
     file: Annotated[list[list[Energy]], AfterValidator(_spectrum_points)]
 
 
 class WarmBath(FittedBath):
+    """A bath that is given as a spectral density and a temperature."""
+
     temperature: Temperature
 
 
 class DrudeBath(WarmBath, DrudeTerm):
-    pass
+    """A bath with one Drude spectral density."""
 
 
 class UnderdampedBath(WarmBath, UnderdampedTerm):
-    pass
+    """A bath with one damped vibration."""
 
 
 class TabulatedBath(WarmBath, TabulatedTerm):
-    pass
+    """A bath with a tabulated spectral density."""
 
 
 class SumBath(WarmBath):
+    """A bath whose spectral density is a sum of terms."""
+
     terms: list[Annotated[Any, by_kind(TERMS)]]
 
 

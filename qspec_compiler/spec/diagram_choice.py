@@ -17,6 +17,7 @@ _INTERACTIONS = {name.lower(): name for name in diagrams.INTERACTIONS}
 
 
 def choose_diagrams(table: ExperimentTable) -> tuple[Diagram, ...]:
+    """Returns the diagrams that an `[experiment]` table asks for."""
     chosen, signs = table.diagrams, table.phase_matching
     if signs is not None:
         with at("phase_matching"):
@@ -44,6 +45,7 @@ def _check_order(order: int) -> None:
 
 
 def _keep(offered: tuple[Diagram, ...], names: Any) -> tuple[Diagram, ...]:
+    """Returns those of the offered diagrams that `names` chooses, or all without it."""
     if names is None:
         return offered
     if isinstance(names, dict):
@@ -64,6 +66,7 @@ def _keep(offered: tuple[Diagram, ...], names: Any) -> tuple[Diagram, ...]:
 
 
 def _written(words: Any, signs: list[float] | None) -> tuple[Diagram, ...]:
+    """Reads the diagrams of a custom signal that are written out as words."""
     if isinstance(words, list):
         words = {"".join(_word(word)): word for word in words}
     if not (isinstance(words, dict) and words):

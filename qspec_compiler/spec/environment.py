@@ -31,7 +31,7 @@ Fits = Mapping[int, BathFit]
 
 
 def check_environment(spec: Spec, sites: int) -> None:
-    """Finds what can be found before any bath is fitted."""
+    """Checks the sites and the number of modes, before any time is spent on a fit."""
     for name, tables in (("bath", spec.bath), ("loss", spec.loss)):
         for place, table in enumerate(tables):
             with at(name, place, "site" if isinstance(table, kinds.Trap) else "sites"):
@@ -62,7 +62,7 @@ def physical_baths(spec: Spec, sites: int, energy_scale: float) -> tuple[Environ
 
 
 def fit_baths(spec: Spec, energy_scale: float, horizon: float) -> Fits:
-    """The Lorentzians of a spec without `total_error`."""
+    """Fits Lorentzians to each physical bath of a spec without `total_error`."""
     fits = {}
     for place, table in enumerate(spec.bath):
         if isinstance(table, kinds.FittedBath) and not spec.compile.total_error:
@@ -155,6 +155,7 @@ def _modes_a_site(bath: object) -> int:
 
 
 def _physical(table: Any, energy_scale: float) -> Bath:
+    """Returns the physical bath that a table describes."""
     if isinstance(table, kinds.EnvironmentBath):
         if not hasattr(table.environment, "power_spectrum"):
             raise Mistake("give a QuTiP BosonicEnvironment, from Python", "environment")
@@ -176,6 +177,7 @@ def _lorentzians(bath: object, fit: BathFit | None) -> list[tuple[Coefficient, .
 
 
 def _rates(tables: list[Any], kind: str, sites: int) -> tuple[Coefficient, ...]:
+    """Adds up, for each site, the rates of all tables of one kind."""
     rates: list[Coefficient] = [0.0] * sites
     for table in tables:
         for site in _sites_of(table, sites) if table.kind == kind else ():

@@ -1,4 +1,4 @@
-"""Resolves [experiment]."""
+"""Resolves a spec's `[experiment]` table into an `Experiment`."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ def keys_of_signal(signal: str) -> set[str]:
 
 
 def build_experiment(table: ExperimentTable, system: Model) -> Experiment:
+    """Checks the table against its signal, and returns the experiment that it describes."""
     for key in sorted(table.model_fields_set - keys_of_signal(table.signal)):
         mend = "remove it, or change the signal"
         raise Mistake(f'the signal "{table.signal}" has no use for this key; {mend}', key)

@@ -54,6 +54,7 @@ class Table(BaseModel):
 
     @classmethod
     def mend_for(cls, key: str) -> str:
+        """Returns the advice for a key that this table does not know."""
         return suggest(key, cls.model_fields)
 
     @classmethod
@@ -62,6 +63,8 @@ class Table(BaseModel):
 
 
 def scoped(convert: Callable[[Scope, Any], Any]) -> PlainValidator:
+    """Returns a validator that converts a value with the spec's units and parameters."""
+
     def validate(value: object, info: ValidationInfo) -> Any:
         assert isinstance(info.context, Scope)
         return convert(info.context, value)
@@ -70,6 +73,8 @@ def scoped(convert: Callable[[Scope, Any], Any]) -> PlainValidator:
 
 
 def by_kind(kinds: Mapping[str, type[Table]]) -> PlainValidator:
+    """Returns a validator that reads a table with the schema that its `kind` names."""
+
     def read(scope: Scope, table: object) -> Table:
         if not isinstance(table, dict):
             raise Mistake(f"{shown(table)} is not a table; give one with a kind and its keys")
@@ -83,7 +88,7 @@ def by_kind(kinds: Mapping[str, type[Table]]) -> PlainValidator:
 
 
 def one_of(words: Any) -> PlainValidator:
-    """Any word of a `Literal`."""
+    """Returns a validator that accepts any word of a `Literal`."""
 
     def validate(value: object) -> object:
         if value not in get_args(words):
@@ -98,7 +103,7 @@ def _is_whole(value: Any, least: int, most: int) -> bool:
 
 
 def whole(least: int, most: int, *words: str) -> PlainValidator:
-    """A whole number in a range, or one of `words`."""
+    """Returns a validator that accepts a whole number in a range, or one of `words`."""
 
     def validate(value: Any) -> object:
         if value in words:

@@ -1,4 +1,4 @@
-"""From a spec, as the user gives it, to a problem."""
+"""Turns a spec, as the user gives it, into a `Problem`."""
 
 from __future__ import annotations
 
@@ -76,6 +76,7 @@ def load_as_written(problem: Problem) -> Problem:
 
 
 def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem:
+    """Builds the problem from the checked tables of a spec."""
     with at("system"):
         system = build_system(spec.system)
     environment.check_environment(spec, system.sites)

@@ -24,7 +24,10 @@ _RIVALS = {
 
 
 def apply_overrides(document: Document, overrides: Overrides) -> None:
-    """Changes `document` in place. A value of None removes its key."""
+    """Sets the keys that `overrides` names.
+
+    Changes `document` in place. A value of None removes its key.
+    """
     if isinstance(overrides, str):
         overrides = [overrides]
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse, overrides)
@@ -59,6 +62,7 @@ def _parse(setting: str) -> tuple[str, Any]:
 
 
 def _make_way(document: Document, key: tuple[str, ...], value: object) -> None:
+    """Removes the spec's own keys that would clash with a setting."""
     table = document.get(key[0])
     if not isinstance(table, dict):
         return
@@ -85,6 +89,7 @@ def _set(node: Any, key: tuple[str, ...], value: object) -> None:
 
 
 def _set_in_list(items: list[Any], key: tuple[str, ...], value: object) -> None:
+    """Sets an item by its number, or a key in every table of the list that takes it."""
     name, rest = key[0], key[1:]
     if not name.isdecimal():
         tables = [item for item in items if isinstance(item, dict)]

@@ -24,7 +24,7 @@ _BATH_ENERGIES = ("amplitude", "width", "center", "rate", "reorganization", "cut
 
 
 def doubts(spec: Spec, scope: Scope, problem: Problem) -> Iterator[str]:
-    """Each is "key: cause; mend"."""
+    """Yields a warning, as "key: cause; mend", for each thing that is surely not meant."""
     yield from _without_effect(spec, scope, problem)
     yield from _about_experiment(spec, problem)
     if scope.units.energy != NATURAL:

@@ -19,6 +19,7 @@ _ENERGY_OR_RATE = units.ENERGY | units.RATE
 
 
 def number(value: object) -> float:
+    """Returns a value as a float, and refuses all but a finite real number."""
     if isinstance(value, bool) or not isinstance(value, (int, float)):
         raise Mistake(f"{shown(value)} is not a number; give a real number, without quotes")
     if not abs(value) <= MOST_MAGNITUDE:
@@ -38,13 +39,13 @@ class Scope:
     used: set[str] = field(default_factory=set)
 
     def energy(self, value: object) -> float:
-        """An energy or a rate."""
+        """Converts an energy or a rate to the model's units."""
         if isinstance(value, str) and value in self.parameters:
             raise Mistake(f"the parameter {value} cannot stand here; give a number")
         return self._convert(value, self.units.energy_scale, _ENERGY_OR_RATE, "an energy or a rate")
 
     def coefficient(self, value: object) -> Coefficient:
-        """An energy or a rate that may be a parameter."""
+        """Converts an energy or a rate that may be a parameter's name."""
         if not (isinstance(value, str) and NAME.fullmatch(value)):
             return self.energy(value)
         if value not in self.parameters:
@@ -56,12 +57,16 @@ class Scope:
         return factor if self.units.energy_scale == 1 else factor * self.units.energy_scale
 
     def time(self, value: object) -> float:
+        """Converts a time to the model's units."""
         time = self._convert(value, self.units.time_scale, units.TIME, "a time")
         # 0.07 ps is 70 fs, not 70.00000000000001.
         return time if time == value else float(f"{time:.15g}")
 
     def temperature(self, value: object) -> float:
-        """kT. A bare number is refused, since it could be in kelvin or in the energy unit."""
+        """Converts a temperature to kT in the model's units.
+
+        A bare number is refused, since it could be in kelvin or in the energy unit.
+        """
         thermal = self._convert(value, 1.0, units.TEMPERATURE | units.ENERGY, "a temperature")
         if thermal > 0 and self.units.energy != units.NATURAL and not _split(value)[1]:
             raise Mistake(f'the unit is missing; write "{thermal:g} K", or kT with an energy unit')
@@ -83,6 +88,7 @@ class Scope:
 
 
 def _split(value: object) -> tuple[float, str]:
+    """Splits a quantity into its number and its unit, which may be empty."""
     if not isinstance(value, str):
         return number(value), ""
     match = _QUANTITY.fullmatch(value.strip().translate(units.MINUS_SIGNS))

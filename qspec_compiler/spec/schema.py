@@ -46,11 +46,15 @@ _Window = Literal["none", "cosine", "hann", "gaussian"]
 
 
 class UnitsTable(Table):
+    """The keys of `[units]`."""
+
     energy: str | None = None
     time: str | None = None
 
 
 class SystemTable(Table):
+    """The keys of `[system]`."""
+
     energies: Annotated[list[Tunable], ONE_OR_MORE] | None = None
     couplings: list[list[Tunable]] | None = None
     hamiltonian: list[list[Tunable]] | None = None
@@ -60,6 +64,8 @@ class SystemTable(Table):
 
 
 class ExperimentTable(Table):
+    """The keys of `[experiment]`."""
+
     signal: Annotated[Signal, one_of(Signal)]
     t1: TimeGrid | None = None
     t2: TimeGrid | None = None
@@ -86,6 +92,8 @@ class ExperimentTable(Table):
 
 
 class CompileTable(Table):
+    """The keys of `[compile]`."""
+
     recipe: Annotated[_Recipe, one_of(_Recipe)] = Options.recipe
     dt: Annotated[Time, POSITIVE] | None = None
     tolerance: Annotated[Number, POSITIVE] = Options.tolerance
@@ -104,6 +112,8 @@ class CompileTable(Table):
 
 
 class SpectrumTable(Table):
+    """The keys of `[spectrum]`."""
+
     window: Annotated[_Window, one_of(_Window)] = Presentation.window
     padding: Annotated[int, whole(1, limits.MOST_PADDING)] = Presentation.padding
     cut_tail: bool = Presentation.cut_tail
@@ -111,6 +121,8 @@ class SpectrumTable(Table):
 
 
 class DisorderTable(Table):
+    """The keys of `[disorder]`."""
+
     width: Annotated[list[Annotated[Energy, NOT_NEGATIVE]], ONE_OR_MORE]
     members: Annotated[int, whole(1, limits.MOST_MEMBERS)]
     seed: Annotated[int, whole(0, 2**63 - 1)] = 0
@@ -126,7 +138,10 @@ _HOMES: dict[str, type[Table]] = {
 
 
 class Spec(Table):
-    """`format`, `units` and `parameters` are read first, since the rest depends on them."""
+    """A whole spec, with each table checked and in the model's units.
+
+    `format`, `units` and `parameters` are read first, since the rest depends on them.
+    """
 
     format: Any = FORMAT
     units: Any = None

@@ -15,6 +15,7 @@ from qspec_compiler.spec.system import site_labels
 
 
 def build_options(table: CompileTable, horizon: float) -> Options:
+    """Returns the options of a `[compile]` table, and refuses keys that contradict each other."""
     for key in ("tolerance", "total_error"):
         if (getattr(table, key) or 0) >= 1:
             raise Mistake("this is a share of the signal; give less than 1: 0.01 is 1%", key)
@@ -42,6 +43,7 @@ def build_options(table: CompileTable, horizon: float) -> Options:
 
 
 def build_presentation(spec: Spec, system: Model, units: Units) -> Presentation:
+    """Returns how the results are to be shown, from `[spectrum]`, the labels and the units."""
     table, frame = spec.spectrum, spec.experiment.rotating_frame
     for place, peak in enumerate(table.peaks):
         if len(peak) != 2:
@@ -60,6 +62,7 @@ def build_presentation(spec: Spec, system: Model, units: Units) -> Presentation:
 
 
 def build_disorder(table: DisorderTable | None, sites: int) -> Disorder | None:
+    """Returns the disorder of a `[disorder]` table, with a width for each site."""
     if table is None:
         return None
     if len(table.width) not in (1, sites):

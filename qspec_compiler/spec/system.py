@@ -20,6 +20,7 @@ _NOISE = 1e-13
 
 
 def build_system(table: SystemTable) -> Model:
+    """Returns the model of the bare aggregate, with no modes and no rates."""
     energies, couplings = _from_hamiltonian(table) if table.hamiltonian else _from_energies(table)
     with at("dipoles"):
         dipoles = _dipoles(table.dipoles, len(energies))
@@ -29,6 +30,7 @@ def build_system(table: SystemTable) -> Model:
 
 
 def site_labels(table: SystemTable, sites: int) -> tuple[str, ...]:
+    """Returns the label of each site, which by default is its number."""
     if table.labels is None:
         return tuple(str(site + 1) for site in range(sites))
     labels = tuple(" ".join(str(label).split()) for label in table.labels)
@@ -68,6 +70,7 @@ def _from_energies(table: SystemTable) -> tuple[list[Coefficient], tuple[Couplin
 
 
 def _couplings(matrix: CoefficientRows, sites: int) -> tuple[Coupling, ...]:
+    """Returns the couplings of a matrix, which must be square and symmetric."""
     _check_length(matrix, sites, "row")
     for place, row in enumerate(matrix):
         with at(place):

@@ -17,13 +17,18 @@ _FEWER = "take a larger step or a shorter range"
 
 
 class AxisTimes(NamedTuple):
-    """`misses_stop` tells of a range whose step does not lead to its stop."""
+    """The times of one axis, in the model's units.
+
+    `misses_stop` tells of a range whose step does not lead to its stop.
+    """
 
     values: tuple[float, ...]
     misses_stop: bool = False
 
 
 class _Range(Table):
+    """The keys of a range of times."""
+
     start: Time = 0.0
     stop: Time
     step: Annotated[Time, POSITIVE]

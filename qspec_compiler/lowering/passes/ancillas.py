@@ -15,10 +15,11 @@ from qspec_ir.program import SCRATCH_ROLES, Op, Program, Wire
 def allocate_ancillas(
     program: Program, *, policy: Literal["shared", "per-mode", "fresh"] | int
 ) -> Program:
-    """A collider is a mode, or a site with a rate. A number of ancillas is dealt out among them.
+    """Gives each collision an ancilla from a pool whose size `policy` sets.
 
-    `fresh` discards each ancilla where the others reset it. Scratch wires that no block uses
-    are dropped, and the others come last.
+    The ancillas are dealt out among the colliders: the modes, and the sites that have a rate.
+    `fresh` discards each ancilla where the others reset it. Scratch wires that no block uses are
+    dropped, and the others come last.
     """
     collision, modes = set(program.wires_of("collision")), set(program.wires_of("mode"))
     scratch, sites = set(program.wires_of(*SCRATCH_ROLES)), set(program.wires_of("site"))
@@ -62,7 +63,7 @@ def allocate_ancillas(
 
 
 def _check_one_at_a_time(program: Program, collision: set[int]) -> None:
-    """All collisions of a block get the same ancilla."""
+    """Refuses a block that holds two ancillas at once, since all its collisions get the same."""
     for name, block in program.blocks.items():
         held: set[int] = set()
         for op in block.ops:

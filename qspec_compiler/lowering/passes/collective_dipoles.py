@@ -25,7 +25,9 @@ _ROUNDING = 1e-12
 
 
 def collect_dipoles(program: Program, *, single_test: bool) -> Program:
-    """Vector dipoles need a few orientations of the sample.
+    """Replaces each DIPOLE by the gates of the whole dipole operator.
+
+    Vector dipoles need a few orientations of the sample.
 
     With `single_test` a register draws one at random inside the circuit. Without it each
     orientation is a test of its own: the same number of shots, on fewer qubits and gates.
@@ -65,6 +67,7 @@ def collect_dipoles(program: Program, *, single_test: bool) -> Program:
 
 
 def _check_unused(program: Program, orientation: Sequence[int]) -> None:
+    """Refuses a program whose blocks already use a wire of the orientation register."""
     used = {wire for op in program.ops(program.blocks) for wire in op.targets}
     if taken := used.intersection(orientation):
         name = program.wires[min(taken)].name
@@ -88,6 +91,7 @@ def _test(
     table: BlockTable,
     lossy: bool,
 ) -> Pathways:
+    """Builds one Hadamard test that stands for the given terms of a family's weight."""
     counts = counts_before([d.kind for d in found], len(wires.sites), lossy)
     weights = np.array(family.weights)[list(terms)]
     phase = weights[0] / abs(weights[0])

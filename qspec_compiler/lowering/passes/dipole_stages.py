@@ -1,4 +1,4 @@
-"""What the passes that expand pathways read from a program's dipole layers."""
+"""Finds and checks a program's dipole layers, for the passes that expand them."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from qspec_ir.program import Choice, Pathways, Program, Stage
 
 
 class DipoleStage(NamedTuple):
-    """The dipole at `stage`, with a row of site dipoles for each term of the weight."""
+    """A dipole interaction at `stage`, with a row of site dipoles for each term of the weight."""
 
     stage: int
     kind: str
@@ -25,7 +25,10 @@ class DipoleStage(NamedTuple):
 
 
 def dipole_stages(program: Program, family: Pathways) -> list[DipoleStage]:
-    """Raises `IRError` if there are dipoles, but not in a Hadamard test that can be expanded."""
+    """Returns the stages of a family of pathways that apply a dipole.
+
+    Raises `IRError` if there are dipoles, but not in a Hadamard test that can be expanded.
+    """
     try:
         found = [
             DipoleStage(index, *_dipole(program, stage))
@@ -40,6 +43,7 @@ def dipole_stages(program: Program, family: Pathways) -> list[DipoleStage]:
 
 
 def _dipole(program: Program, stage: Stage) -> tuple[str, Reals]:
+    """Returns the kind of interaction that a stage applies, and its site dipoles."""
     if not isinstance(stage, Choice):
         raise IRError("a DIPOLE belongs in a CHOOSE, and not in a delay")
     ops = program.ops(stage.blocks)
@@ -56,7 +60,10 @@ def _dipole(program: Program, stage: Stage) -> tuple[str, Reals]:
 
 
 def _check_test(program: Program, family: Pathways, dipoles: list[int]) -> None:
-    """The expansions leave out what cannot reach the trace, so they count on all that follows."""
+    """Refuses a family that is no plain Hadamard test around its dipoles.
+
+    The expansions leave out what cannot reach the trace, so they count on all that follows.
+    """
     (control,), sites = program.wires_of("control"), program.wires_of("site")
     *stages, last = family.stages
     if not (
@@ -73,6 +80,7 @@ def _check_test(program: Program, family: Pathways, dipoles: list[int]) -> None:
 
 
 def is_lossy(program: Program) -> bool:
+    """Tells whether the program can lose excitons, by relaxation or to a trap."""
     names = (op.name for block in program.blocks.values() for op in block.ops)
     return any(name in ("relax", "trap") for name in names)
 
@@ -80,5 +88,6 @@ def is_lossy(program: Program) -> bool:
 def with_choices(
     family: Pathways, replaced: Sequence[DipoleStage], choices: Sequence[Choice]
 ) -> Pathways:
+    """Returns the family with each of the `replaced` dipoles exchanged for its choice."""
     new = {interaction.stage: choice for interaction, choice in zip(replaced, choices, strict=True)}
     return replace(family, stages=tuple(new.get(k, s) for k, s in enumerate(family.stages)))

@@ -19,9 +19,11 @@ class BlockTable:
         self._names: dict[Block, str] = {}
 
     def leaf(self, name: str, ops: Iterable[Op]) -> str:
+        """Defines a block of operations, and returns the name that it got."""
         return self._define(name, Block(tuple(ops)))
 
     def sequence(self, name: str, calls: Iterable[str]) -> str:
+        """Defines a block that calls others, and returns the name that it got."""
         return self._define(name, Block(calls=tuple(calls)))
 
     def _define(self, wanted: str, block: Block) -> str:
@@ -52,9 +54,13 @@ def with_wire(program: Program, wire: Wire) -> tuple[Program, int]:
 
 
 def with_ancilla(program: Program) -> tuple[Program, int]:
-    """Passes lower onto one collision ancilla; `allocate_ancillas` then shares the work out."""
+    """Returns the program with a collision ancilla, and that wire's index.
+
+    Passes lower onto one collision ancilla; `allocate_ancillas` then shares the work out.
+    """
     return with_wire(program, Wire("c1", "collision"))
 
 
 def moved(op: Op, new: Mapping[int, int]) -> Op:
+    """Returns the operation with its wires renumbered by `new`."""
     return Op(op.name, tuple([new.get(wire, wire) for wire in op.targets]), op.args, op.label)

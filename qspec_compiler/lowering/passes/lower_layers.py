@@ -24,7 +24,7 @@ _RATES = {"damp": 0, "dephase": 0, "relax": 0, "trap": 0, "collide": 1}
 
 
 def lower_site_layers(program: Program, *, exact: bool) -> Program:
-    """To exact isometries, or else to the paper's Pauli rotations."""
+    """Lowers the layers on sites: to exact isometries, or else to the paper's Pauli rotations."""
     program, ancilla = with_ancilla(program)
     modes = set(program.wires_of("mode"))
     one_exciton = bool(program.wires_of("trap")) and has_one_exciton(program)
@@ -44,7 +44,10 @@ def lower_site_layers(program: Program, *, exact: bool) -> Program:
 
 
 def encode_modes(program: Program, *, encoding: Encoding, jumps: int | None) -> Program:
-    """With `jumps` the layers become multiplexors and isometries, else the paper's rotations."""
+    """Puts each mode on a register of qubits, and lowers the layers that act on modes.
+
+    With `jumps` the layers become multiplexors and isometries, else the paper's rotations.
+    """
     program, ancilla = with_ancilla(program)
     wires: list[Wire] = []
     registers = []

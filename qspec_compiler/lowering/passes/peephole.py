@@ -23,11 +23,12 @@ def cancel_gates(program: Program) -> Program:
 
 
 def fuse_one_qubit_gates(program: Program) -> Program:
-    """Each run of numeric one-qubit gates on a wire becomes at most one."""
+    """Replaces each run of numeric one-qubit gates on a wire by at most one gate."""
     return program.map_leaves(_fused)
 
 
 def _cancelled(ops: Sequence[Op]) -> list[Op]:
+    """Moves each gate back past those that it commutes with, until it merges or is stopped."""
     kept: list[Op] = []
     pending = list(reversed(ops))
     while pending:
@@ -51,6 +52,7 @@ def _cancelled(ops: Sequence[Op]) -> list[Op]:
 
 
 def _commute(a: Op, b: Op) -> bool:
+    """Tells whether two operations commute with the same Pauli on every wire that they share."""
     axes = dict(zip(a.targets, _axes(a), strict=False))
     shared = zip(b.targets, _axes(b), strict=False)
     return all(axes[wire] == axis != "-" for wire, axis in shared if wire in axes)
@@ -61,7 +63,7 @@ def _axes(op: Op) -> str:
 
 
 def _product(earlier: Op, later: Op) -> list[Op] | None:
-    """Fewer gates that do the same, if there are any."""
+    """Returns fewer gates that do the same as these two, or None if there are none."""
     if earlier.name in _CONTROLLED and later.name in _CONTROLLED:
         return _controlled_product(earlier, later)
     if earlier.targets != later.targets or OPERATIONS[earlier.name].inverse != later.name:
@@ -77,6 +79,7 @@ def _product(earlier: Op, later: Op) -> list[Op] | None:
 
 
 def _controlled_product(earlier: Op, later: Op) -> list[Op] | None:
+    """Multiplies two controlled Paulis that can be read with the same control and target."""
     if set(earlier.targets) != set(later.targets):
         return None
     if earlier.targets != later.targets and "cz" not in (earlier.name, later.name):
@@ -91,7 +94,9 @@ def _controlled_product(earlier: Op, later: Op) -> list[Op] | None:
 
 
 def _fused(ops: Sequence[Op]) -> Iterator[Op]:
-    """A fused gate stands where its run began, so that a change of basis is undone at once.
+    """Joins the runs of one-qubit gates in a block.
+
+    A fused gate stands where its run began, so that a change of basis is undone at once.
 
     Were it left until the wire's next use, a sparse simulator would see 2^N terms.
     """

@@ -15,6 +15,7 @@ from qspec_ir.program import Choice, Op, Pathways, Program
 
 
 def prepare_state(program: Program) -> Program:
+    """Replaces each EXCITE by the gates that make its state from the ground state."""
     for op in program.ops(program.blocks):
         if op.name == "excite":
             check_roles(op, program)
@@ -26,7 +27,7 @@ def prepare_state(program: Program) -> Program:
 
 
 def _check_sites_are_empty(program: Program, family: Pathways) -> None:
-    """The gates make the state from the ground state, and from no other."""
+    """Refuses an EXCITE that may find a site excited: its gates need the ground state."""
     sites = program.wires_of("site")
     fault = f"diagram {family.diagram}: EXCITE can run only once, while the sites are still empty"
     were_empty = True

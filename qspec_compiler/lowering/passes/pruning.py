@@ -32,7 +32,7 @@ def sites_within(model: Model, bonds: int, weakest: float) -> Mask:
 def nearby_pathways(
     word: Sequence[str], sites: Sequence[Sequence[int]], near: Mask
 ) -> Iterator[list[list[int]]]:
-    """Disjoint boxes (a list of sites an interaction) that hold exactly the pathways to keep.
+    """Yields the pathways to keep, as disjoint boxes with a list of sites for each interaction.
 
     A pathway is kept if its absorptions (Ku, Bd) and emissions (Kd, Bu) pair up on near sites.
     That is exact, for each diagram, when sites that are not near are not coupled at all.
@@ -56,6 +56,7 @@ def nearby_pathways(
 
 
 def _boxes(keep: Mask, sites: Sequence[Sequence[int]]) -> Iterator[list[list[int]]]:
+    """Covers the true entries of `keep` with disjoint boxes, by joining equal rows."""
     if keep.ndim == 1:
         yield [[sites[0][row] for row in np.flatnonzero(keep).tolist()]]
         return

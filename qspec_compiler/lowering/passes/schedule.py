@@ -16,7 +16,10 @@ _LARGEST_LINE_GRAPH = 100_000
 
 
 def schedule_layers(program: Program) -> Program:
-    """A step's hops are terms of a sum. Those of a choice are a sequence, and keep their order."""
+    """Reorders the hops of each step into rounds that can run in parallel.
+
+    A step's hops are terms of a sum. Those of a choice are a sequence, and keep their order.
+    """
 
     def reorder(ops: Sequence[Op]) -> list[Op]:
         ordered: list[Op] = []

@@ -25,7 +25,10 @@ _Y_FACTOR = {"Ku": -0.5j, "Kd": 0.5j, "Bu": 0.5j, "Bd": -0.5j}
 
 
 def expand_site_pathways(program: Program, *, near: NDArray[np.bool_] | None = None) -> Program:
-    """With `near`, pathways that excite and de-excite sites that are not near are left out."""
+    """Replaces each DIPOLE by a choice among controlled Paulis on single sites.
+
+    With `near`, pathways that excite and de-excite sites that are not near are left out.
+    """
     sites, lossy = program.wires_of("site"), is_lossy(program)
     blocks = dict(program.blocks)
 

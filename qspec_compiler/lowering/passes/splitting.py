@@ -15,7 +15,7 @@ from qspec_ir.program import Block, Op, Program, Repeat, Stage
 
 
 def split_first_order(program: Program) -> Program:
-    """The paper's step: every layer once, in the order in which it stands."""
+    """Splits each step as the paper does: every layer once, in the order in which it stands."""
     edit = _Edit(program)
     steps = (name for repeat in program.repeats for name in repeat.blocks)
     for name in dict.fromkeys((*steps, *_remainders(program))):
@@ -32,7 +32,7 @@ def split_first_order(program: Program) -> Program:
 def split_second_order(
     program: Program, *, exact_pairs: bool, follows_noise: bool = True
 ) -> Program:
-    """A symmetric step: half of one group of layers, all of the other, and the second half.
+    """Splits each step symmetrically: half of one group of layers, all the other, half again.
 
     One group is diagonal in the sites, and the other moves excitons. The first is the one that is
     halved, unless it holds centred modes, whose collisions cannot be. The halves fuse across the
@@ -85,12 +85,14 @@ class _Edit:
         return self.table.leaf(name, ops or [op])
 
     def phase(self, wire: int, start: float, stop: float) -> Op:
+        """Returns the phase that the noise gives a site between two times within a step."""
         if wire not in self.site:
             raise IRError(f"FLUCTUATE needs a site, and {self.source.wires[wire].name} is none")
         (angle,) = self.drawn("phase", Phase(self.site[wire], start, stop))
         return Op("energy", (wire,), (angle,))
 
     def drawn(self, stem: str, window: Window) -> list[Drawn]:
+        """Returns the angles that are drawn for a window on the noise, which it names if new."""
         if (key := (type(window), window)) not in self._names:
             number = len(self._windows) + 1
             while f"{stem}{number}" in self._windows:
@@ -128,6 +130,7 @@ class _SymmetricStep:
         self._order_matters = len(set(touched)) < len(touched)
 
     def repeat(self, name: str) -> Callable[[str], Repeat]:
+        """Defines the step's blocks, and returns what repeats them for a given delay."""
         define = self._edit.table.sequence
         first = define(f"{name}_first", self._opening())
         turns = [True, False] if self._step(True) != self._step(False) else [False]

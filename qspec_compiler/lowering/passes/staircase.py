@@ -14,10 +14,12 @@ _AROUND_CX = {"cz": ("h", "h"), "cy": ("sdg", "s")}
 
 
 def synthesize_staircases(program: Program) -> Program:
+    """Replaces each Pauli rotation by changes of basis, a staircase of CX, and one RZ."""
     return program.map_leaves(_staircases)
 
 
 def lower_to_cx(program: Program) -> Program:
+    """Rewrites CY, CZ and RZZ with CX and one-qubit gates."""
     return program.map_leaves(_only_cx)
 
 

@@ -11,7 +11,7 @@ _TINY = 1e-60
 
 
 def exact_pair(hop: Coefficient, detuning: Coefficient) -> tuple[Coefficient, Coefficient]:
-    """The hopping angle, and the shift of the first site's phase (the second's is its negative).
+    """Returns a hop's angle, and the shift of its first site's phase (the second's is opposite).
 
     With these, half energies · hopping · half energies is the exact propagator of two sites.
     Both arguments are energies times dt.

@@ -36,7 +36,10 @@ class StepTerms:
 
 
 def step_terms(program: Program, block: str) -> StepTerms:
-    """Raises `IRError` for whatever a product formula has no place for."""
+    """Sorts the layers of a block into its `StepTerms`.
+
+    Raises `IRError` for whatever a product formula has no place for.
+    """
     terms = StepTerms()
     for op in program.ops([block]):
         check_roles(op, program)
@@ -68,6 +71,7 @@ def step_terms(program: Program, block: str) -> StepTerms:
 
 
 def fluctuation_time(op: Op, block: str) -> float:
+    """Returns the duration that a FLUCTUATE gives, which must be a positive number."""
     if is_symbolic(op.args[0]) or op.args[0] <= 0:
         raise IRError(f"block {block}: FLUCTUATE takes the step's duration, a positive number")
     return float(op.args[0])

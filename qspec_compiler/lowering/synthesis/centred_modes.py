@@ -24,7 +24,10 @@ from qspec_ir.program import Op
 
 
 def collision(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: int) -> list[Op]:
-    """4 CX for two levels. Above two, the damping takes away up to `jumps` quanta (1 or 2)."""
+    """Returns the gates of one COLLIDE, which is a whole step of a centred mode.
+
+    4 CX for two levels. Above two, the damping takes away up to `jumps` quanta (1 or 2).
+    """
     (site,), mode = registers[0].wires, registers[1]
     if any(map(is_symbolic, op.args)) or (len(mode.wires) > 1 and mode.encoding != "binary"):
         raise IRError("COLLIDE needs numbers as its arguments, and a mode in binary code")

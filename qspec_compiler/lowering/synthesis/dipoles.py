@@ -27,7 +27,10 @@ from qspec_ir.program import Op
 
 @dataclass(frozen=True)
 class DipoleWires:
-    """`orientation` holds the number of the row of dipoles to use; it is empty for one row."""
+    """The wires that a dipole's gates act on.
+
+    `orientation` holds the number of the row of dipoles to use; it is empty for one row.
+    """
 
     control: int
     sites: tuple[int, ...]
@@ -93,12 +96,16 @@ def on_branch(interaction: str, control: int, ops: Sequence[Op]) -> tuple[Op, ..
 
 
 def dipole_gates(dipole: Dipole, wires: DipoleWires) -> tuple[Op, ...]:
+    """Returns the gates of one dipole interaction, on its branch of the Hadamard test."""
     ops = _ladder(dipole, wires) if dipole.is_ladder else _token_pass(dipole, wires)
     return on_branch(dipole.interaction, wires.control, ops)
 
 
 def _ladder(dipole: Dipole, wires: DipoleWires) -> list[Op]:
-    """Between the ground state and one exciton: gather the bright state on a site, flip, spread."""
+    """Builds μ± between the ground state and one exciton.
+
+    It gathers the bright state on one site, flips that site, and spreads the state again.
+    """
     chain = [wires.sites[site] for site in wires.bright]
     rows = wires.padded(dipole.sizes[:, wires.bright])
     angles = zip(*(spreading_angles(row) for row in rows.tolist()), strict=True)
@@ -121,7 +128,7 @@ def _ladder(dipole: Dipole, wires: DipoleWires) -> list[Op]:
 
 
 def _token_pass(dipole: Dipole, wires: DipoleWires) -> list[Op]:
-    """Beside other excitons: a token visits each site, and excites exactly one.
+    """Builds μ± beside other excitons: a token visits each site, and excites exactly one.
 
     Lowering is the same pass backwards.
     """
@@ -152,7 +159,9 @@ def _token_pass(dipole: Dipole, wires: DipoleWires) -> list[Op]:
 def _visit(
     wires: DipoleWires, site: int, absorb: Reals, blocked: Reals, past_empty: Reals, emit: Reals
 ) -> list[Op]:
-    """The token is 1 once it has excited a site. The cosine of each angle is what goes on.
+    """Returns the gates of the token's visit to one site.
+
+    The token is 1 once it has excited a site. The cosine of each angle is what goes on.
 
     An unspent token meets an empty site (`absorb`) or a full one (`blocked`); a spent one meets
     an empty site (`past_empty`) or a full one (`emit`, whose sine brings in the new exciton).

@@ -20,7 +20,10 @@ from qspec_ir.program import Op
 
 
 def mode_layer(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: int) -> list[Op]:
-    """A damping takes away up to `jumps` quanta (1 or 2), with a collision for each."""
+    """Returns the optimised gates of an ENERGY, COUPLE or DAMP on a pseudomode.
+
+    A damping takes away up to `jumps` quanta (1 or 2), with a collision for each.
+    """
     if op.name not in ("energy", "couple", "damp"):
         raise IRError(f"{op.name.upper()} is no layer on a pseudomode")
     (size,), mode = op.args, registers[-1]
@@ -42,6 +45,7 @@ def mode_layer(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: in
 
 
 def _to_binary(wires: Sequence[int]) -> list[Op]:
+    """Returns the gates that turn a register from Gray code to binary."""
     return [Op("cx", pair) for pair in pairwise(reversed(wires))]
 
 
@@ -70,7 +74,7 @@ def _coupling(site: int, mode: Register, size: Coefficient, *, reverse: bool) ->
 
 
 def jump_angles(levels: int, decay: Coefficient, jumps: int) -> dict[int, list[Coefficient]]:
-    """For each collision in turn: the quanta that it takes, and its angle at each level.
+    """Returns, for each collision of a damping, the quanta that it takes and its angle by level.
 
     One collision, with the chance n p at level n, gives ⟨n⟩ exactly and ⟨a⟩ to second order.
     Two give the exact chances of losing none and one, so the whole channel to second order.
@@ -94,7 +98,7 @@ def _at_most_one(chance: Coefficient, level: int) -> Coefficient:
 
 
 def damping(wires: Sequence[int], ancilla: int, jumps: dict[int, list[Coefficient]]) -> list[Op]:
-    """In binary: turn the ancilla by the level's angle, then count down where it is 1."""
+    """Damps a mode in binary code: turns the ancilla by the level's angle, then counts down."""
     ops = []
     for quanta, angles in jumps.items():
         shift = quanta.bit_length() - 1
@@ -115,7 +119,10 @@ def _countdown(wires: Sequence[int], control: int) -> list[Op]:
 
 
 def _countdown_sign(number: int, bits: int) -> int:
-    """Ry(π) takes 1 to -0, and the CZ that was left out negates each 1 that it would have met."""
+    """Returns the sign that `_countdown` leaves on a number.
+
+    Ry(π) takes 1 to -0, and the CZ that was left out negates each 1 that it would have met.
+    """
     return -1 if ((number | (number - 1)) % 2**bits >> 1).bit_count() % 2 else 1
 
 
@@ -130,7 +137,10 @@ def _unary_coupling(site: int, mode: Register, size: Coefficient, *, reverse: bo
 
 
 def _unary_damping(mode: Register, ancilla: int, jumps: dict[int, list[Coefficient]]) -> list[Op]:
-    """From the low levels up, so that a level that was just filled is not emptied again."""
+    """Damps a mode in unary code.
+
+    From the low levels up, so that a level that was just filled is not emptied again.
+    """
     ops = []
     for quanta, angles in jumps.items():
         for level in range(quanta, mode.levels):

@@ -15,14 +15,16 @@ from qspec_ir.program import Op
 
 
 def orthogonal_gates(matrix: Reals, wires: Sequence[int]) -> list[Op]:
-    """An orthogonal matrix of determinant 1, on wires that are given lowest bit first."""
+    """Returns gates for an orthogonal matrix of determinant 1, on wires given lowest bit first."""
     if len(wires) == 2:
         return _two_qubits(matrix, *wires)
     return _by_halves([matrix], list(wires), [])
 
 
 def _two_qubits(matrix: Reals, low: int, high: int) -> list[Op]:
-    """In the magic basis a real rotation is a product of one-qubit gates, so it takes two CX.
+    """Returns the gates of a real rotation of two qubits.
+
+    In the magic basis a real rotation is a product of one-qubit gates, so it takes two CX.
 
     Cirq has this too, but it takes longer to load than a dimer takes to plan.
     """

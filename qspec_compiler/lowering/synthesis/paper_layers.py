@@ -13,7 +13,10 @@ RAISE, LOWER, OCCUPIED = (1, 0), (0, 1), (1, 1)
 
 
 def paper_layer(op: Op, registers: Sequence[Register], ancilla: int) -> list[Op]:
-    """`registers` has the qubits of each of the operation's targets."""
+    """Returns a layer as the paper's Pauli rotations.
+
+    `registers` has the qubits of each of the operation's targets.
+    """
     angle, first, last = op.args[0], registers[0], registers[-1]
     site, other = first.wires[0], last.wires[0]
     match op.name:

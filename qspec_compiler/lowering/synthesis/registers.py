@@ -25,6 +25,7 @@ _PAULI_PARTS = {
 
 
 def qubits_for(levels: int, encoding: Encoding) -> int:
+    """Returns how many qubits hold an oscillator with so many levels."""
     return levels if encoding == "unary" else (levels - 1).bit_length()
 
 
@@ -37,19 +38,23 @@ class Register:
     encoding: Encoding = "gray"
 
     def code(self, level: int) -> int:
+        """Returns the bits that stand for a level."""
         if self.encoding == "unary":
             # The first qubit is inverted, so that the vacuum needs no preparation.
             return (1 << level) ^ 1
         return gray(level) if self.encoding == "gray" else level
 
     def transition(self, ket: int, bra: int) -> dict[int, tuple[int, int]]:
+        """Returns |ket⟩⟨bra| between two levels, as the bits on each wire."""
         bits = {ket, bra} if self.encoding == "unary" else range(len(self.wires))
         return {self.wires[b]: (self.code(ket) >> b & 1, self.code(bra) >> b & 1) for b in bits}
 
     def number(self) -> list[tuple[float, Transition]]:
+        """Returns a†a as a sum of transitions."""
         return [(level, self.transition(level, level)) for level in range(1, self.levels)]
 
     def lowering(self) -> list[tuple[float, Transition]]:
+        """Returns the operator a as a sum of transitions."""
         return [(math.sqrt(n), self.transition(n - 1, n)) for n in range(1, self.levels)]
 
 

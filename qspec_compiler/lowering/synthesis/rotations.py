@@ -13,6 +13,7 @@ _ROUNDING = 1e-14
 
 
 def gray(number: int) -> int:
+    """Returns the Gray code of a number."""
     return number ^ (number >> 1)
 
 
@@ -83,6 +84,7 @@ def spreading_angles(amplitudes: Sequence[float]) -> list[float]:
 
 
 def inverted(ops: Sequence[Op]) -> list[Op]:
+    """Returns the gates that undo `ops`."""
     return [
         Op(str(OPERATIONS[op.name].inverse), op.targets, tuple(-a for a in op.args), op.label)
         for op in reversed(ops)
@@ -90,6 +92,7 @@ def inverted(ops: Sequence[Op]) -> list[Op]:
 
 
 def _walsh_transform(values: Sequence[Coefficient]) -> list[Coefficient]:
+    """Turns the angles for each value of the controls into those for each of their parities."""
     terms = list(values)
     stride = 1
     while stride < len(terms):

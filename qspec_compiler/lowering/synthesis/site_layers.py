@@ -14,7 +14,10 @@ def angle_for(probability: Coefficient) -> Coefficient:
 
 
 def site_layer(op: Op, ancilla: int, *, one_exciton: bool) -> list[Op]:
-    """With `one_exciton` a trap never finds its reaction centre full."""
+    """Returns the exact gates of a layer on sites.
+
+    With `one_exciton` a trap never finds its reaction centre full.
+    """
     if op.name not in ("energy", "hop", "dephase", "relax", "trap"):
         raise IRError(f"{op.name.upper()} is no layer on sites")
     (size,), site = op.args, op.targets[0]

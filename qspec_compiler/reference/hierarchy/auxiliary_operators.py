@@ -45,7 +45,9 @@ class Terms(NamedTuple):
 
 
 class Links(NamedTuple):
-    """ADO `upper` is `lower` and one more quantum, which makes `roots`² of that term.
+    """The pairs of ADOs that differ by one quantum.
+
+    ADO `upper` is `lower` and one more quantum, which makes `roots`² of that term.
 
     The links of term k are those from `starts[k]` to `starts[k + 1]`.
     """

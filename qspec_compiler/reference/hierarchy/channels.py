@@ -1,4 +1,4 @@
-"""Which operators of the aggregate the baths shake."""
+"""Finds the operators of the aggregate that the baths couple to."""
 
 from __future__ import annotations
 
@@ -16,7 +16,9 @@ _MOST_SITES_TO_MIX = 4
 
 
 class Channel(NamedTuple):
-    """The sum of `baths`, with an independent copy on Σ_i u_i n_i for each row u of `vectors`.
+    """A set of baths, and the operators of the sites that they couple to.
+
+    The sum of `baths`, with an independent copy on Σ_i u_i n_i for each row u of `vectors`.
 
     The correlation between the sites is `vectors.T @ vectors`.
     """

@@ -27,7 +27,10 @@ from qspec_ir.arrays import Complexes, Reals
 
 
 class Hierarchy:
-    """The dynamics of the sites and a given set of ADOs. `pool` lends a second thread."""
+    """The dynamics of the sites and a given set of ADOs. `pool` lends a second thread.
+
+    It follows the `Dynamics` protocol.
+    """
 
     def __init__(
         self, model: Model, terms: Terms, quanta: Quanta, spread: float, pool: Executor
@@ -38,7 +41,7 @@ class Hierarchy:
         self._ados = len(quanta)
 
     def solve(self, experiment: Experiment) -> Complexes:
-        """The same array as the master equation's `solve`."""
+        """Returns the responses or populations, in the form of the master equation's `solve`."""
         if experiment.is_response:
             return responses(self._model, experiment, self)
         sites = self._model.sites

@@ -26,7 +26,9 @@ _GAIN = 3.0
 
 
 class Expansion(NamedTuple):
-    """C(t) = Σ ket e^(−rate t) and C*(t) = Σ bra e^(−rate t), plus a spike at t = 0.
+    """A bath's correlation function as a sum of exponentials.
+
+    C(t) = Σ ket e^(−rate t) and C*(t) = Σ bra e^(−rate t), plus a spike at t = 0.
 
     `white` is the integral of that spike in C(t) over t > 0. `misfit` is the weighted residual.
     """
@@ -108,6 +110,7 @@ def _least_squares(matrix: Reals, target: Reals, ridge: float = 0.0) -> tuple[Re
 
 
 def _solve(samples: Samples, poles: _Poles, ridge: float = 0.0) -> tuple[Reals, Reals]:
+    """Returns the best amplitudes for given poles, and the residual."""
     target = _real(samples.weights[:, None] * samples.values)
     return _least_squares(_real(_basis(samples, poles)), target, ridge)
 
@@ -137,7 +140,10 @@ def _vector_fit(samples: Samples, poles: _Poles) -> _Poles:
 
 
 def _fastest(samples: Samples) -> float:
-    """Faster rates are white noise to the aggregate, and would only shorten the steps."""
+    """Returns the highest rate that a fit may use.
+
+    Faster rates are white noise to the aggregate, and would only shorten the steps.
+    """
     return float(abs(samples.points[-1])) / 4
 
 

@@ -30,7 +30,9 @@ def next_term(
     upper: NDArray[np.uint32],
     roots: Reals,
 ) -> None:
-    """previous ← factor · L current − previous, which is added to each of `sums` with its weight.
+    """Adds one term of the Chebyshev series, in place.
+
+    previous ← factor · L current − previous, which is added to each of `sums` with its weight.
 
     States are (batch and element, ADO). Only the rows from `first` to `last` are written, each on
     its own, so threads can share the rows in any way. `sizes` takes their squared norms.

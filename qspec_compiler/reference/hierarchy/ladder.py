@@ -45,13 +45,18 @@ class Rung(NamedTuple):
 
 
 class _Setup(NamedTuple):
+    """The terms and ADOs of one rung, and the seconds that solving it would take."""
+
     terms: Terms
     quanta: Quanta
     seconds: float
 
 
 class Ladder:
-    """Plans and solves each rung at most once. A misfit below `negligible` ends the expansions."""
+    """The hierarchies of one problem, each set up and solved at most once, within a budget.
+
+    A misfit below `negligible` ends the expansions.
+    """
 
     def __init__(
         self,
@@ -105,6 +110,7 @@ class Ladder:
         return self._values[rung]
 
     def describe(self, rung: Rung) -> str:
+        """Returns a short phrase that tells users which hierarchy a rung is."""
         setup = self._setup(rung)
         assert setup is not None
         count = max(len(expansion.rates) for expansion in self._expansions[rung.expansion])
@@ -154,6 +160,7 @@ class Ladder:
         return self._setups[rung]
 
     def _is_physical(self, values: Complexes) -> bool:
+        """Tells whether a solution is within the bounds that a density matrix allows."""
         if not self._experiment.is_response:
             return bool(abs(values - 0.5).max() <= 0.5 + _SLACK)
         # A dipole's norm between k − 1 and k excitations is at most √k times its length.

@@ -37,7 +37,10 @@ class Samples(NamedTuple):
 
 
 def sample(baths: Sequence[Bath], duration: float, spread: float) -> Samples:
-    """`spread` is the largest gap between the aggregate's excitons."""
+    """Samples the transform of the sum of `baths` where an experiment can feel it.
+
+    `spread` is the largest gap between the aggregate's excitons.
+    """
     resolution = 1 / duration
     transform = _Transform(baths, resolution)
     rates = resolution * 2.0 ** np.arange(0, 20, 0.5)

@@ -28,7 +28,7 @@ class DivergenceError(ArithmeticError):
 
 
 class Generator(NamedTuple):
-    """L, in the kernel's terms.
+    """A hierarchy's generator L, as the arrays that the compiled kernel takes.
 
     It has a diagonal as (element, ADO), a CSR matrix between the elements of each ADO, and for
     each (element, term) what an ADO takes from the ones above and below it along the links.

@@ -25,7 +25,9 @@ _MOST_DIVERGENCES = 8
 
 
 class Solution(NamedTuple):
-    """`values` has the shape, the signs and the lab frame of the master equation's `solve`.
+    """The answer for the physical bath, and how far it can be trusted.
+
+    `values` has the shape, the signs and the lab frame of the master equation's `solve`.
 
     `doubt` is the largest change against a hierarchy with less depth or fewer exponentials, over
     the largest signal, in the diagrams and in their sum. `method` is a short phrase for users.
@@ -45,7 +47,9 @@ def solve_hierarchy(
     most_seconds: float,
     advance: Callable[[float], None] = lambda seconds: None,
 ) -> Solution | None:
-    """Refines until the doubt is within `accuracy`, or the next step would pass `most_seconds`.
+    """Solves an experiment with its physical baths, by ever larger hierarchies.
+
+    Refines until the doubt is within `accuracy`, or the next step would pass `most_seconds`.
 
     Seconds are those of a cost model, never the clock's. `advance` is told of them as they are
     spent. The result is None if no pair of hierarchies fits, or all that fit diverge.
@@ -87,6 +91,7 @@ def _without_bath(
 
 
 def _refine(ladder: Ladder, accuracy: float, negligible: float) -> Solution | None:
+    """Climbs the ladder until a rung agrees with those below it, or the budget is spent."""
     from qspec_compiler.reference.hierarchy.ladder import Rung
 
     def compared(rung: Rung) -> list[Rung]:

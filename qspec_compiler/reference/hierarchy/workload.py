@@ -1,4 +1,4 @@
-"""What solving a hierarchy takes, from dimensions and rates alone."""
+"""Estimates the time and memory of a hierarchy, from dimensions and rates alone."""
 
 from __future__ import annotations
 
@@ -80,6 +80,7 @@ class Extent(NamedTuple):
     hop: float
 
     def of(self, sector: Sector) -> Bounds:
+        """Returns the bounds on the eigenvalues of L in a sector."""
         top = max(sector.blocks)
         excitations = top.ket + top.bra
         coupling = self.hop * math.sqrt(excitations)
@@ -102,7 +103,10 @@ def exciton_spread(model: Model) -> float:
 
 
 def extent(model: Model, terms: Terms, quanta: Quanta, spread: float) -> Extent:
-    """`spread` is the width of the band of excitons."""
+    """Measures how large and how fast a hierarchy is.
+
+    `spread` is the width of the band of excitons.
+    """
     losses = max(model.dephasing) + max(model.relaxation) + max(model.trapping)
     per_ado = np.einsum("at,kt->ka", quanta, [terms.rates.real, terms.rates.imag, terms.strengths])
     decay, frequency, strength = abs(per_ado).max(axis=1).tolist()

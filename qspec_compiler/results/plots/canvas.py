@@ -44,6 +44,7 @@ _SUBSCRIPTS = str.maketrans("0123456789w", "₀₁₂₃₄₅₆₇₈₉ω")
 
 @contextmanager
 def saved_figure(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """Yields a figure in our style, of a size in inches, and saves it to `path` afterwards."""
     with matplotlib.rc_context():
         # The margins fit this style, whatever the caller's own may be.
         matplotlib.rcdefaults()
@@ -54,7 +55,7 @@ def saved_figure(path: Path, width: float, height: float) -> Iterator[Figure]:
 
 
 def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    """In inches."""
+    """Adds axes to a figure, at a place and of a size in inches."""
     across, up = figure.get_size_inches()
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
     # Left to place the title itself, matplotlib measures every tick label once more.
@@ -64,7 +65,10 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
 
 @contextmanager
 def line_plot(path: Path, legend: list[str]) -> Iterator[Axes]:
-    """`legend` labels the first lines that are drawn. It stands beside the axes, clear of data."""
+    """Yields the axes of a figure for curves, and saves it to `path` afterwards.
+
+    `legend` labels the first lines that are drawn. It stands beside the axes, clear of data.
+    """
     width, height = _LINE_PLOT
     beside = _LEGEND_KEY + max(map(_legend_width, legend)) if legend else 0.0
     with saved_figure(path, LEFT + width + beside + RIGHT, BOTTOM + height + TOP) as figure:
@@ -78,7 +82,7 @@ def line_plot(path: Path, legend: list[str]) -> Iterator[Axes]:
 
 
 def draw_curve(axes: Axes, x: Reals, y: Reals, stderr: Reals | None, **style: Any) -> None:
-    """With a band of one standard error, and with markers where the points are few."""
+    """Draws a curve with a band of one standard error, and with markers if the points are few."""
     few = len(x) <= _MOST_MARKERS
     (line,) = axes.plot(x, y, **{"marker": "o" if few else "", "clip_on": not few, **style})
     if stderr is None:
@@ -94,16 +98,18 @@ def full_scale(spectrum: Spectrum) -> float:
 
 
 def axis_label(name: str, unit: str) -> str:
+    """Returns an axis's symbol and unit as they are printed, such as ω₁ (cm⁻¹)."""
     return f"{_symbol(name)} ({_typeset(unit)})" if unit else _symbol(name)
 
 
 def value_label(name: str, value: float, unit: str) -> str:
+    """Returns a place on an axis as it is printed, such as t₂ = 200 fs."""
     digits = 5 if abs(value) >= 1000 else 4
     return f"{_symbol(name)} = {value:.{digits}g} {_typeset(unit)}".rstrip()
 
 
 def _legend_width(label: str) -> float:
-    """In inches."""
+    """Returns the width of a label in inches."""
     return text_to_path.get_text_width_height_descent(label, _LEGEND_FONT, ismath=False)[0] / 72
 
 

@@ -43,7 +43,10 @@ def plot_maps(
     traces: PeakTraces | None,
     path: Path,
 ) -> None:
-    """A panel a slice, all on one colour scale. `plotted` is (horizontal, vertical)."""
+    """Draws a contour map for each slice of a spectrum, all on one colour scale.
+
+    `plotted` has the indices of the horizontal and the vertical axis.
+    """
     panels = slices(spectrum, plotted, quanta, _MOST_PANELS)
     x_name, y_name = (list(spectrum.axes)[axis] for axis in plotted)
     x, y = spectrum.axes[x_name], spectrum.axes[y_name]
@@ -85,7 +88,10 @@ def plot_maps(
 def _limits(
     spectrum: Spectrum, plotted: tuple[int, int], quanta: Mapping[int, int], marks: list[Limits]
 ) -> list[Limits]:
-    """Two frequency axes show the same transitions, as far as each reaches."""
+    """Returns the range to show of each plotted axis.
+
+    Two frequency axes show the same transitions, as far as each reaches.
+    """
     points = [list(spectrum.axes.values())[axis] for axis in plotted]
     if plotted[1] not in quanta:
         return [signal_range(spectrum, plotted[0], _FAINTEST), (points[1][0], points[1][-1])]

@@ -26,7 +26,10 @@ def plot_spectrum(
     traces: PeakTraces | None,
     path: Path,
 ) -> None:
-    """`quanta` has the size of the coherence order on each frequency axis, by its index."""
+    """Draws a spectrum as maps or as curves, whichever suits its axes.
+
+    `quanta` has the size of the coherence order on each frequency axis, by its index.
+    """
     title = "Absorption" if signal == "absorption" else f"{signal.capitalize()}, Re S"
     frequencies = list(quanta)
     if not frequencies:
@@ -57,7 +60,7 @@ def _plot_curves(spectrum: Spectrum, axis: int, title: str, path: Path) -> None:
 
 
 def _plot_in_time(spectrum: Spectrum, signal: str, path: Path) -> None:
-    """With nothing to transform, the response itself along its longest delay."""
+    """Draws the response itself along its longest delay, when there is nothing to transform."""
     axis = int(np.argmax(spectrum.values.shape))
     name, times = list(spectrum.axes.items())[axis]
     curves = slices(spectrum, [axis], [], _MOST_CURVES_IN_TIME)

@@ -21,7 +21,10 @@ _LONGEST_LABEL = 24
 
 
 def plot_populations(traces: PopulationTraces, path: Path) -> None:
-    """Of many sites the most populated are named, and the rest are grey."""
+    """Draws the populations against time.
+
+    Of many sites the most populated are named, and the rest are grey.
+    """
     sites = traces.sites
     ranked = sorted(range(len(sites)), key=lambda site: -sites[site].values.max())
     named = [sites[site] for site in sorted(ranked[:_MOST_LABELS])]
@@ -37,7 +40,10 @@ def plot_populations(traces: PopulationTraces, path: Path) -> None:
 
 
 def plot_peaks(traces: PeakTraces, spectrum: Spectrum, path: Path) -> None:
-    """The peaks have the numbers and the scale that they have in the spectrum's plot."""
+    """Draws each peak's height against the waiting time.
+
+    The peaks have the numbers and the scale that they have in the spectrum's plot.
+    """
     legend = [
         f"{number}: "
         + ", ".join(

@@ -26,7 +26,11 @@ class Slice(NamedTuple):
 def slices(
     spectrum: Spectrum, plotted: Sequence[int], frequency_axes: Collection[int], most: int
 ) -> list[Slice]:
-    """Spread over the delays that are not plotted; a frequency is held where the signal peaks."""
+    """Chooses at most `most` slices of a spectrum to show.
+
+    They are spread over the delays that are not plotted. A frequency that is not plotted is held
+    where the signal peaks.
+    """
     shape, names = spectrum.values.shape, list(spectrum.axes)
     others = [axis for axis in range(len(shape)) if axis not in plotted]
     delays = [axis for axis in others if axis not in frequency_axes]

@@ -26,6 +26,8 @@ _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 
 @dataclass(frozen=True)
 class TextDialect:
+    """One way to write a table as text: a separator between cells, and a decimal mark."""
+
     separator: str
     mark: str
 
@@ -33,7 +35,7 @@ class TextDialect:
         return f"{_MARKS[self.mark]} and {_SEPARATORS[self.separator]} between the numbers"
 
     def cells(self, line: str) -> list[Cell]:
-        """Without the empty cells at the end."""
+        """Splits a line into its cells, without the empty ones at the end."""
         cells = [self._cell(text.strip()) for text in self._split(line)]
         while cells and cells[-1] is None:
             cells.pop()
@@ -60,7 +62,10 @@ class TextDialect:
 
 
 def dialects_of(text: str) -> Iterator[TextDialect]:
-    """Those that the text could be in. A point is a decimal point, unless , or ; casts doubt."""
+    """Yields the dialects that a text could be in.
+
+    A point is a decimal point, unless a comma or a semicolon casts doubt.
+    """
     for separator in _SEPARATORS:
         if separator == SPACE or separator in text:
             yield TextDialect(separator, ".")

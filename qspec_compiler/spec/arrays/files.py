@@ -40,7 +40,10 @@ class ArrayFiles:
     notes: list[str] = field(default_factory=list)
 
     def inline(self, document: Document) -> None:
-        """Changes `document` in place. What is malformed is left for validation to name."""
+        """Replaces each path in a spec by the numbers in its file.
+
+        Changes `document` in place. What is malformed is left for validation to name.
+        """
         if isinstance(system := document.get("system"), dict):
             with at("system"):
                 SystemTable.refuse_unknown_keys(system)
@@ -52,6 +55,7 @@ class ArrayFiles:
 
     @contextmanager
     def named_in_mistakes(self) -> Iterator[None]:
+        """Adds the file's path to any mistake that is found in numbers from a file."""
         try:
             yield
         except Mistake as mistake:
@@ -113,7 +117,10 @@ def _tables(items: object) -> Iterator[tuple[int, Document]]:
 
 
 def _mirror_lone_triangle(matrix: list[list[float]]) -> bool:
-    """Programs often write a triangle as a square, with zeros in the other half."""
+    """Fills in a triangle that is all zeros from the other, and tells whether it did.
+
+    Programs often write a triangle as a square, with zeros in the other half.
+    """
     below = any(any(row[:k]) for k, row in enumerate(matrix))
     above = any(any(row[k + 1 :]) for k, row in enumerate(matrix))
     if below == above:

@@ -19,6 +19,7 @@ _SAVE_AGAIN = "save it again with numpy.save, as an array of floats"
 
 
 def parse_npy(data: bytes) -> NumberTable:
+    """Reads the bytes of a .npy file as rows of real numbers."""
     file = io.BytesIO(data)
     try:
         is_first_version = npy_format.read_magic(file) == (1, 0)

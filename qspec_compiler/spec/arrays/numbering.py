@@ -13,7 +13,10 @@ Shape = Callable[[NumberTable], list[Any]]
 
 
 def read_numbered(table: NumberTable, shape: Shape) -> list[Any]:
-    """Numbering is dropped only if the shape demands it, and in just one way."""
+    """Reads a table as `shape`, without any row or column that only numbers the sites.
+
+    Numbering is dropped only if the shape demands it, and in just one way.
+    """
     headless = _without_header(table)
     bare = headless and _without_index(headless)
     try:
@@ -43,7 +46,10 @@ def _readings(shape: Shape, *tables: NumberTable | None) -> list[list[Any]]:
 
 
 def _is_count(row: Row, rows: int) -> bool:
-    """A Fortran program often writes the size first."""
+    """Tells whether a row holds only the number of the rows below it.
+
+    A Fortran program often writes the size first.
+    """
     return rows > 1 and list(row.values) in ([rows], [rows, rows])
 
 

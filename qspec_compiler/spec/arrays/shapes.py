@@ -16,6 +16,7 @@ FloatRows = list[list[float]]
 
 
 def energies(table: NumberTable) -> list[float]:
+    """Reads one row or one column as the site energies."""
     matrix = _rectangle(table.rows)
     if min(len(matrix), len(matrix[0])) > 1:
         raise Mistake(f"it has {_size(matrix)}; give the energies as one row or one column")
@@ -23,6 +24,7 @@ def energies(table: NumberTable) -> list[float]:
 
 
 def dipoles(table: NumberTable, sites: int) -> list[Any]:
+    """Reads a number or a vector for each site, from rows or from columns."""
     matrix = _rectangle(table.rows)
     turned = _transposed(matrix)
     components = [label.lower()[-1:] for label in table.labels] == ["x", "y", "z"]
@@ -42,6 +44,7 @@ def _names_sites(header: Sequence[object]) -> bool:
 
 
 def density(table: NumberTable) -> FloatRows:
+    """Reads a spectral density as rows of a frequency and J."""
     matrix = _rectangle(table.rows)
     if [str(title).startswith("J") for title in table.header] == [True, False]:
         matrix = [row[::-1] for row in matrix]
@@ -52,6 +55,7 @@ def density(table: NumberTable) -> FloatRows:
 
 
 def hamiltonian(table: NumberTable) -> FloatRows:
+    """Reads a Hamiltonian, given whole or as one triangle."""
     matrix = _square(table.rows, diagonal=True)
     if [len(row.values) for row in table.rows] == [2, 1] and matrix[0][1] == matrix[1][1] != 0:
         raise Mistake(f"line {table.rows[1].line} seems cut short; give both rows in full")
@@ -59,6 +63,7 @@ def hamiltonian(table: NumberTable) -> FloatRows:
 
 
 def couplings(table: NumberTable, sites: int) -> FloatRows:
+    """Reads a matrix of couplings, given whole or as one triangle, with a zero diagonal."""
     rows = table.rows
     if len(rows) not in (sites, sites - 1):
         found = f"{counted(len(rows), 'row')} for {counted(sites, 'site')}"
@@ -108,6 +113,7 @@ def _square(rows: list[Row], *, diagonal: bool) -> FloatRows:
 
 
 def _misshapen(rows: list[Row], lengths: list[int]) -> Mistake:
+    """Returns the mistake that names the row which best explains why this is no matrix."""
     count = len(rows)
     patterns = (
         [max(set(lengths), key=lengths.count)] * count,

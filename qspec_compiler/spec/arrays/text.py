@@ -26,6 +26,8 @@ _DECIMAL_COMMAS = TextDialect(SPACE, ",")
 
 
 class _Reading(NamedTuple):
+    """What a text gives when it is read in one dialect."""
+
     dialect: TextDialect
     table: NumberTable
     array: list[Any]
@@ -38,6 +40,10 @@ class _Reading(NamedTuple):
 
 
 def parse_text(text: str, shape: Callable[[NumberTable], list[Any]], notes: list[str]) -> list[Any]:
+    """Reads a text as `shape`, and refuses it if two likely dialects disagree.
+
+    Warnings are added to `notes`.
+    """
     _check_size(text)
     lines = content_lines(text)
     readings, mistakes = [], []
@@ -74,7 +80,10 @@ def _check_size(text: str) -> None:
 
 
 def _likely_dialects(lines: list[tuple[int, str]]) -> list[TextDialect]:
-    """The best first. One that makes rows of few lines would take the others for titles."""
+    """Returns the dialects that find many rows in these lines, the best first.
+
+    One that makes rows of few lines would take the others for titles.
+    """
     sample = lines[:_SAMPLE] + lines[_SAMPLE:][-_SAMPLE:]
     scores = {}
     for dialect in dialects_of("\n".join(line for _, line in lines)):

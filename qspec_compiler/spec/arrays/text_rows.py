@@ -35,14 +35,17 @@ _INDEX_TITLE = re.compile(r"|sites?|index|idx|id|no\.?|nr\.?|i|residue|pigment|l
 
 
 class Row(NamedTuple):
-    """None is an empty cell."""
+    """The numbers on one line of a file, with None for an empty cell."""
 
     line: int
     values: Sequence[float | None]
 
 
 class NumberTable(NamedTuple):
-    """`header` is the line of text just above the numbers. `labels` is empty or has one a row."""
+    """The rows of numbers in a file, with the text that names them.
+
+    `header` is the line of text just above the numbers. `labels` is empty or has one a row.
+    """
 
     rows: list[Row]
     header: Sequence[Cell] = ()
@@ -50,7 +53,10 @@ class NumberTable(NamedTuple):
 
 
 class Line(NamedTuple):
-    """`values` is empty unless the line is an optional label and then only numbers."""
+    """One line of a text, split into cells.
+
+    `values` is empty unless the line is an optional label and then only numbers.
+    """
 
     number: int
     cells: list[Cell]
@@ -66,7 +72,10 @@ def content_lines(text: str) -> list[tuple[int, str]]:
 
 
 def split_lines(lines: list[tuple[int, str]], dialect: TextDialect) -> list[Line]:
-    """Columns of text on the right are dropped, if every row has them and they are no units."""
+    """Splits each line into its label and its cells.
+
+    Columns of text on the right are dropped, if every row has them and they are no units.
+    """
     split = [_line(number, dialect.cells(text)) for number, text in lines]
     if dialect.separator == SPACE or any(line.values for line in split):
         return split
@@ -108,6 +117,7 @@ def is_counting(values: Sequence[Cell]) -> bool:
 
 
 def find_rows(lines: list[Line]) -> NumberTable:
+    """Picks the rows of numbers from the lines, and refuses a line that may be a damaged row."""
     data = _data_lines(lines)
     if not data:
         for line in lines:
@@ -135,7 +145,10 @@ def find_rows(lines: list[Line]) -> NumberTable:
 
 
 def _data_lines(lines: list[Line]) -> list[Line]:
-    """Either all rows have a label or none has; a header of numbers has none in any case."""
+    """Returns the lines that hold the numbers.
+
+    Either all rows have a label or none has; a header of numbers has none in any case.
+    """
     labelled = [line for line in lines if line.values and line.label]
     bare = [line for line in lines if line.values and not line.label]
     if labelled and len(bare) == 1 and bare[0].number < labelled[-1].number:
@@ -144,7 +157,10 @@ def _data_lines(lines: list[Line]) -> list[Line]:
 
 
 def _refuse_lone_labels(lines: list[Line], data: list[Line]) -> None:
-    """In a column, a lone text that has a label's length or place is one that lost its number."""
+    """Refuses a label that has lost its number.
+
+    In a column, a lone text that has a label's length or place is one that lost its number.
+    """
     lengths = {len(line.label) for line in data}
     below_headers = {line.number + 1 for line in lines if len(line.cells) == len(data[0].cells)}
     places = below_headers & {data[0].number - 1, data[-1].number + 1}
