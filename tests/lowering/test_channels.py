@@ -1,5 +1,6 @@
 """Each pass keeps the channel: exactly, or to the order that it claims."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,16 +8,21 @@ import pytest
 
 from qspec_compiler.lowering.lift import lift
 from qspec_compiler.lowering.passes.ancillas import allocate_ancillas
+from qspec_compiler.lowering.passes.editing import moved
 from qspec_compiler.lowering.passes.lower_layers import encode_modes, lower_site_layers
 from qspec_compiler.lowering.passes.peephole import cancel_gates, fuse_one_qubit_gates
-from qspec_compiler.lowering.passes.staircase import lower_to_cx
+from qspec_compiler.lowering.passes.staircase import lower_to_cx, synthesize_staircases
 from qspec_compiler.lowering.pipeline import Pipeline
 from qspec_compiler.lowering.synthesis.registers import Register, qubits_for
+from qspec_compiler.lowering.synthesis.rotations import inverted
 from qspec_compiler.physics.model import Options
-from qspec_ir.operations import OPERATIONS
+from qspec_ir.operations import OPERATIONS, RELEASES
 from qspec_ir.program import Block, Measurement, Op, Program, Wire
 from support.channels import channel
 from support.models import dimer, populations, random_model
+
+BELOW_LAYERS = [name for name, record in OPERATIONS.items() if record.level != "layer"]
+REWRITES = [synthesize_staircases, cancel_gates, lower_to_cx, fuse_one_qubit_gates]
 
 
 def program_of(wires, ops):
@@ -89,18 +95,46 @@ def test_a_mode_s_frequency_is_exact(encoding, jumps):
     assert mode_layer_error("energy", 0.9, 3, encoding, jumps) < 1e-13
 
 
+def random_op(rng, name, wires):
+    record = OPERATIONS[name]
+    count = record.targets or rng.integers(1, wires + 1)
+    label = "".join(rng.choice(list("XYZ"), count)) if name == "pauli" else ""
+    targets = tuple(rng.permutation(wires)[:count].tolist())
+    return Op(name, targets, tuple(rng.normal(size=record.arguments).tolist()), label)
+
+
+def assert_keeps_channel(rewrite, ops, wires):
+    program = program_of([Wire(f"s{k}", "site") for k in range(wires)], ops)
+    if (rewritten := rewrite(program)) != program:
+        assert distance(channel(program, ["b"]), channel(rewritten, ["b"])) < 1e-12, ops
+
+
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("rewrite", [cancel_gates, fuse_one_qubit_gates, lower_to_cx])
-def test_peephole_passes_keep_random_circuits(rewrite, seed):
-    rng = np.random.default_rng(seed)
-    names = [*["cx", "cy", "cz"] * 3, "x", "h", "s", "sdg", "rx", "ry", "rz", "rz", "z"]
-    ops = []
-    for name in rng.choice(names, 80):
-        record = OPERATIONS[name]
-        targets = tuple(rng.permutation(2 + seed % 2)[: record.targets].tolist())
-        ops.append(Op(str(name), targets, tuple(rng.normal(size=record.arguments).tolist())))
-    program = program_of([Wire(f"s{k}", "site") for k in range(3)], ops)
-    assert distance(channel(program, ["b"]), channel(rewrite(program), ["b"])) < 1e-12
+@pytest.mark.parametrize("rewrite", REWRITES)
+def test_passes_on_gates_keep_random_circuits(rewrite, seed):
+    rng, wires = np.random.default_rng(seed), 2 + seed % 2
+    names = rng.permutation([*BELOW_LAYERS * 2, *["cx", "cy", "cz", "pauli"] * 8]).tolist()
+    ops = [random_op(rng, name, wires) for name in names]
+    # In pieces, since a reset erases the evidence of what went wrong before it.
+    for start in range(0, len(ops), 10):
+        assert_keeps_channel(rewrite, ops[start : start + 10], wires)
+    assert_keeps_channel(rewrite, [op for op in ops if op.name not in RELEASES], wires)
+
+
+@pytest.mark.parametrize("between", BELOW_LAYERS)
+@pytest.mark.parametrize("rewrite", [cancel_gates, fuse_one_qubit_gates])
+def test_no_gate_meets_its_inverse_across_what_stands_in_the_way(rewrite, between):
+    rng = np.random.default_rng(0)
+    for name in filter(lambda name: OPERATIONS[name].inverse, BELOW_LAYERS):
+        outer, middle = random_op(rng, name, 2), random_op(rng, between, 2)
+        for op in (middle, moved(middle, {0: 1, 1: 0})):
+            assert_keeps_channel(rewrite, [outer, op, *inverted([outer])], 2)
+
+
+@pytest.mark.parametrize("rewrite", [cancel_gates, synthesize_staircases])
+def test_pauli_rotations_keep_their_axes(rewrite):
+    for words in itertools.product(map("".join, itertools.product("XYZ", repeat=2)), repeat=2):
+        assert_keeps_channel(rewrite, [Op("pauli", (1, 0), (0.7,), word) for word in words], 2)
 
 
 def test_gates_cancel_across_those_that_they_commute_with():

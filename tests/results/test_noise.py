@@ -71,3 +71,19 @@ def test_an_ensemble_keeps_its_joint_error_and_claims_none_for_the_spectrum(prob
     result = build_result(posed, estimates, dt=1.0, engine="builtin")
     assert result.stderr == pytest.approx(np.full(posed.experiment.shape, 0.1))
     assert result.spectrum().stderr is None
+
+
+def test_the_error_of_a_spectrum_from_shared_draws_is_that_of_their_spectra(problem):
+    posed = problem("absorption", spectrum={"cut_tail": False})
+    times, count = np.array(posed.experiment.axes[0].times), 6
+    energies = np.random.default_rng(0).normal(2.28, 0.02, count)
+    draws = 1j * np.exp(-1j * np.outer(energies, times))[:, None, :, None]
+
+    def spectrum(estimates):
+        return build_result(posed, estimates, dt=1.0, engine="builtin").spectrum()
+
+    deviations = (draws - draws.mean(axis=0)) / np.sqrt(count * (count - 1))
+    variance = (abs(deviations) ** 2).sum(axis=0)
+    found = spectrum(Estimates(draws.mean(axis=0), variance, variance[0], deviations=deviations))
+    each = [spectrum(Estimates(draw)).values.real for draw in draws]
+    assert found.stderr == pytest.approx(np.std(each, axis=0, ddof=1) / np.sqrt(count))

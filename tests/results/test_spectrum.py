@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from qspec_compiler.errors import SpecError
+from qspec_compiler.results.fourier import FrequencyAxis
 
 HBAR = 0.6582119569
 CM_PER_EV = 8065.543937
@@ -183,6 +184,16 @@ def test_a_window_damps_the_ringing_and_keeps_the_area(run, window):
     assert plain.values.real.min() < -0.2 * plain.values.real.max()
     assert damped.values.real.min() > -0.08 * damped.values.real.max()
     assert damped.values.real.sum() == pytest.approx(plain.values.real.sum())
+
+
+@pytest.mark.parametrize(
+    ("window", "halfway"),
+    [("none", 1), ("cosine", 0.5**0.5), ("hann", 0.5), ("gaussian", np.exp(-(1.5**2) / 2))],
+)
+def test_each_window_has_its_own_shape(problem, window, halfway):
+    presentation = problem("absorption", spectrum={"window": window}).presentation
+    weights = FrequencyAxis(np.arange(10.0), [1], presentation, padding=1).weights
+    assert weights[[0, 5]] == pytest.approx([0.5, halfway])
 
 
 def test_padding_only_interpolates(run):
