@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 from qspec_ir.operations import OPERATIONS, RELEASES
 from qspec_ir.program import SCRATCH_ROLES, Choice, Program, Repeat, Run, Stage
@@ -55,26 +56,18 @@ class Tally:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self._blocks: dict[tuple[str, ...], Counts] = {}
-        self._stages: dict[Stage, list[Counts]] = {}
+        self._block = cache(lambda name: Counts(Counter(op.name for op in program.ops([name]))))
+        self.alternatives = cache(self._count_alternatives)
 
     def blocks(self, names: tuple[str, ...]) -> Counts:
-        if names not in self._blocks:
-            if len(names) == 1:
-                by_name = Counter([op.name for op in self.program.ops(names)])
-                self._blocks[names] = Counts(dict(by_name))
-            else:
-                self._blocks[names] = Counts.total(self.blocks((name,)) for name in names)
-        return self._blocks[names]
+        return Counts.total(map(self._block, names))
 
     def runs(self, runs: Iterable[Run]) -> Counts:
         return Counts.total(self.blocks(run.blocks) * run.times for run in runs)
 
-    def alternatives(self, stage: Stage) -> list[Counts]:
+    def _count_alternatives(self, stage: Stage) -> list[Counts]:
         """Counts each option of a choice, or each grid point of a repeat."""
-        if stage not in self._stages:
-            self._stages[stage] = [self.runs(runs) for runs in stage_runs(self.program, stage)]
-        return self._stages[stage]
+        return [self.runs(runs) for runs in stage_runs(self.program, stage)]
 
     def step_block(self) -> str | None:
         """Names the costliest block that a delay repeats, if there is one."""

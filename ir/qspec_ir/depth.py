@@ -7,7 +7,7 @@ algebra. So a loop is a matrix power, and the deepest of many options is their e
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -16,20 +16,16 @@ from qspec_ir.counts import stage_runs
 from qspec_ir.program import Op, Program, Run, Stage
 
 
-def _one_layer(op: Op) -> float:
-    return 1.0
-
-
 class CriticalPath:
     """The longest chain of operations, each lasting `duration(op)`: the depth, by default."""
 
-    def __init__(self, program: Program, duration: Callable[[Op], float] = _one_layer) -> None:
+    def __init__(self, program: Program, duration: Callable[[Op], float] = lambda op: 1.0) -> None:
         self._program = program
         self._duration = duration
         # Two extra entries: the circuit's start, when a fresh qubit is free, and the time at
         # which the discarded ones finished.
         self._size = len(program.wires) + 2
-        self._matrices: dict[str, Reals] = {}
+        self._matrix = cache(lambda n: self._trace(n, np.where(np.eye(self._size), 0.0, -np.inf)))
         self._after_stage: dict[tuple[Stage, bytes], Reals] = {}
 
     def of_runs(self, runs: Iterable[Run]) -> float:
@@ -72,11 +68,6 @@ class CriticalPath:
                 else:
                     free = self._trace(name, free[:, None])[:, 0]
         return free
-
-    def _matrix(self, name: str) -> Reals:
-        if name not in self._matrices:
-            self._matrices[name] = self._trace(name, np.where(np.eye(self._size), 0.0, -np.inf))
-        return self._matrices[name]
 
     def _trace(self, name: str, start: Reals) -> Reals:
         """Follows a block's operations, and returns when each wire is free after them.

@@ -62,3 +62,18 @@ def test_duration_and_decay_follow_the_times():
 def test_only_arbitrary_angles_are_synthesised():
     each = math.ceil(3 * math.log2(100 / 0.01))
     assert t_count(PROGRAM, synthesis_error=0.01) == TCount(100 * each + 100, 100, each, 0.01)
+
+
+def test_the_axis_of_a_phased_rotation_is_turned_to_and_back():
+    start = Block((Op("prx", (0,), (math.pi, 0.3)),))
+    program = replace(PROGRAM, blocks={"start": start, "step": Block()})
+    assert t_count(program, synthesis_error=0.01).rotations == 2
+
+
+def test_a_cycle_of_two_equal_steps_fares_as_one_step_does():
+    times, errors = Costs(3e-6, 1e-6, 4e-6, 9e-6), Costs(0.01, 0.001, 0.02, 0.03)
+    device = replace(DEVICE, times=times, errors=errors, coherence_time=1e-3)
+    doubled = PROGRAM.map_stages(
+        lambda stage: replace(stage, cycle=stage.cycle * 2) if isinstance(stage, Repeat) else stage
+    )
+    assert assess(doubled, device).longest_delay == assess(PROGRAM, device).longest_delay

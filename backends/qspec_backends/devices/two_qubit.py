@@ -22,7 +22,7 @@ from qspec_ir.program import Op
 _PAIR = (0, 1)
 _NEGLIGIBLE = 1e-11
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / math.sqrt(2)
-_XX, _YY, _ZZ = _PRODUCTS = [pauli_matrix(2 * axis) for axis in "XYZ"]
+_, _YY, _ZZ = _PRODUCTS = [pauli_matrix(2 * axis) for axis in "XYZ"]
 _SIGNS = np.array([np.diag(_MAGIC.conj().T @ product @ _MAGIC).real for product in _PRODUCTS])
 # Conjugation takes X to Y, Y to Z and Z to X.
 _CYCLE = (PAULI["I"] - 1j * (PAULI["X"] + PAULI["Y"] + PAULI["Z"])) / 2

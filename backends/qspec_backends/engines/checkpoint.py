@@ -33,6 +33,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.path, self._fingerprint = folder / FILE_NAME, fingerprint
+        self._partial = folder / f".{FILE_NAME}.part"
         self.settings: dict[str, Any] = {}
         self.results: dict[Assignment, Complexes] = {}
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
@@ -116,7 +117,3 @@ class Checkpoint:
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)
         self._partial.unlink(missing_ok=True)
-
-    @property
-    def _partial(self) -> Path:
-        return self.path.with_name(f".{FILE_NAME}.part")

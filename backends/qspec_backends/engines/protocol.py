@@ -56,10 +56,7 @@ class Work(Protocol):
         """Does one task, and returns its result as a flat array."""
 
     def combine(self, results: Iterable[tuple[Task, Complexes]]) -> Estimates:
-        """Puts the results
-        of all tasks
-        together.
-        """
+        """Puts the results of all tasks together."""
 
 
 class Engine(Protocol):

@@ -30,49 +30,26 @@ class Simulator(Protocol[Space]):
     """Acts on batches of vectorised density matrices, one a row. `backward` means transposed."""
 
     def spaces(self, links: tuple[Link, ...]) -> Sequence[Space] | None:
-        """Where the state lives before each link and after the last; `None` if it vanishes."""
+        """Returns the space before each link and after the last; `None` if the state vanishes."""
 
     def size(self, space: Space) -> int:
         """Returns the number of elements of a state in this space."""
 
     def table_size(self, space: Space) -> int:
-        """Elements of the matrices that it keeps to advance states in this space."""
+        """Counts the elements of the matrices that it keeps to advance states in this space."""
 
     def start(self, space: Space) -> Complexes:
-        """Returns the state with every wire in |0>, as one
-        row.
-        """
+        """Returns the state with every wire in |0>, as one row."""
 
     def observables(self, space: Space) -> Complexes:
-        """Returns the observable of each measured
-        bit, as a row.
-        """
+        """Returns the observable of each measured bit, as a row."""
 
     def mix(
         self, mix: Mix, before: Space, after: Space, states: Complexes, backward: bool
     ) -> Complexes: ...
 
     def advance(self, run: Run, space: Space, states: Complexes, backward: bool) -> Complexes:
-        """Ta
-        ke
-        s
-        th
-        e
-        st
-        at
-        es
-        th
-        ro
-        ug
-        h
-        a
-        ru
-        n
-        of
-        st
-        ep
-        s.
-        """
+        """Takes the states through a run of steps."""
 
 
 class _Node(NamedTuple, Generic[Space]):

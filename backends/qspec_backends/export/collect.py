@@ -144,6 +144,6 @@ class _Readings:
 
     def _pooled(self, entry: Entry) -> tuple[Reals, Reals]:
         """Returns the mean of each bit's value over all of a program's tables, and its variance."""
-        ones, totals, _ = self._outcomes[entry["path"]].pooled()
-        mean, spread = bit_statistics(self._measurement, ones[0], totals[0])
+        ones, totals, _ = self._outcomes[entry["path"]]
+        mean, spread = bit_statistics(self._measurement, ones.sum(axis=0), totals.sum(axis=0))
         return mean, 0 * spread if entry["path"] in self._exact else spread

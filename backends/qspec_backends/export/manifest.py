@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
-from typing import Annotated, Any, Final, Literal, NotRequired, TextIO
+from typing import Annotated, Any, Final, Literal, NotRequired
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
@@ -102,27 +103,16 @@ def describe(program: Program, members: int, table: Draws | None) -> dict[str, A
     return head
 
 
-class EntryStream:
-    """Writes entries one a line, as they come."""
-
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
-        self._separator = "\n"
-
-    def add(self, entry: Entry) -> None:
-        self._file.write(f"{self._separator}    {json.dumps(entry)}")
-        self._separator = ",\n"
-
-
 @contextmanager
-def writing_manifest(folder: Path, head: dict[str, Any]) -> Iterator[EntryStream]:
-    """Opens a manifest with this head, for its entries to be added one by one."""
+def writing_manifest(folder: Path, head: dict[str, Any]) -> Iterator[Callable[[Entry], object]]:
+    """Opens a manifest with this head, and yields a function that adds one entry."""
     with (folder / MANIFEST).open("w", encoding="ascii", newline="\n") as file:
         file.write("{\n")
         for key, value in head.items():
             file.write(f'  "{key}": {json.dumps(value)},\n')
         file.write('  "programs": [')
-        yield EntryStream(file)
+        separators = chain(["\n"], repeat(",\n"))
+        yield lambda entry: file.write(f"{next(separators)}    {json.dumps(entry)}")
         file.write("\n  ]\n}\n")
 
 

@@ -32,10 +32,6 @@ class Outcomes(NamedTuple):
     def sum_to_one(self) -> bool:
         return bool(self.totals.max() < 1 + _SUM_ROUNDING)
 
-    def pooled(self) -> Outcomes:
-        """Adds all tables up into one."""
-        return self._replace(ones=self.ones.sum(axis=0)[None], totals=self.totals.sum(axis=0)[None])
-
 
 def read_outcomes(
     counts: Any, paths: Collection[str], bits: int, *, little_endian: bool, source: str

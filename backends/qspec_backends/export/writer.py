@@ -69,10 +69,10 @@ def export(
     }
     with export_folder(folder) as staging:
         written = write_table(draws, staging / ANGLES) if draws else 0
-        with writing_manifest(staging, head) as manifest:
+        with writing_manifest(staging, head) as add_entry:
             for done, (entry, data) in enumerate(contents, start=1):
                 written += (staging / entry["path"]).write_bytes(data)
-                manifest.add(entry)
+                add_entry(entry)
                 if progress:
                     progress(done, contents.files)
         written += (staging / MANIFEST).stat().st_size

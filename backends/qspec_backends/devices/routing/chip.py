@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import islice
 
 import networkx
@@ -28,19 +29,17 @@ class Chip:
         self.distance: list[list[int]] = [[lengths[a][b] for b in places] for a in places]
         self.neighbours: list[list[int]] = [sorted(self.graph[a]) for a in places]
         self.nearest = [sorted(places, key=row.__getitem__)[1:] for row in self.distance]
-        self._paths: dict[tuple[int, int], list[list[int]]] = {}
+        self.paths = cache(self._find_paths)
 
-    def paths(self, start: int, end: int) -> list[list[int]]:
+    def _find_paths(self, start: int, end: int) -> list[list[int]]:
         """Returns one or two of the shortest paths between two places."""
-        if (start, end) not in self._paths:
-            found = []
-            for side in (0, -1):
-                path = [start]
-                while path[-1] != end:
-                    path.append(self.towards(path[-1], end)[side])
-                found.append(path)
-            self._paths[start, end] = found[: 1 + (found[0] != found[1])]
-        return self._paths[start, end]
+        found = []
+        for side in (0, -1):
+            path = [start]
+            while path[-1] != end:
+                path.append(self.towards(path[-1], end)[side])
+            found.append(path)
+        return found[: 1 + (found[0] != found[1])]
 
     def towards(self, start: int, end: int) -> list[int]:
         """Returns the neighbours of `start` that are closer to `end`."""

@@ -63,18 +63,16 @@ class Channels:
             for name, block in program.blocks.items()
             if (name in chosen or not block.calls) and name not in on_modes
         }
-        self._mixed: dict[tuple[Mix, Tile], Transfer] = {}
+        self.mixed = cache(self._mix)
         self._patterns, self._product = cache(self._find_patterns), cache(self._multiply)
 
-    def mixed(self, mix: Mix, tile: Tile) -> Transfer:
+    def _mix(self, mix: Mix, tile: Tile) -> Transfer:
         """Returns what a weighted sum of blocks does to one tile."""
-        if (mix, tile) not in self._mixed:
-            parts: defaultdict[Tile, list[Entries]] = defaultdict(list)
-            for name, factor in zip(*mix, strict=True):
-                for target, entries in self._on_sites[name].transfer(tile).items():
-                    parts[target].append(entries._replace(values=factor * entries.values))
-            self._mixed[mix, tile] = added_up(parts, NEGLIGIBLE * max(map(abs, mix.factors)))
-        return self._mixed[mix, tile]
+        parts: defaultdict[Tile, list[Entries]] = defaultdict(list)
+        for name, factor in zip(*mix, strict=True):
+            for target, entries in self._on_sites[name].transfer(tile).items():
+                parts[target].append(entries._replace(values=factor * entries.values))
+        return added_up(parts, NEGLIGIBLE * max(map(abs, mix.factors)))
 
     def leaving(self, blocks: Iterable[str]) -> list[SiteChannel]:
         """Lists the channels in these blocks that can take ρ into another tile."""

@@ -28,7 +28,7 @@ class Liveness:
         self._controls = program.wires_of("control")
         self._closures: dict[tuple[_Leg, Tile], set[Tile]] = {}
         self._keeps_apart, self._reads = cache(self._find_apart), cache(self._find_reading)
-        self._warmed: dict[StateClass, list[bool]] = {}
+        self._warms = cache(self._find_warmed)
 
     def spaces(
         self, links: tuple[Link, ...], is_measured: Callable[[Tile], bool]
@@ -127,14 +127,10 @@ class Liveness:
         )
         return space._replace(levels=levels)
 
-    def _warms(self, group: StateClass) -> list[bool]:
-        if group not in self._warmed:
-            basis = self._channels.basis
-            self._warmed[group] = [
-                not mode.stays_empty(np.unique(basis.patterns(basis.states(group), mode.controls)))
-                for mode in self._channels.modes
-            ]
-        return self._warmed[group]
+    def _find_warmed(self, group: StateClass) -> list[bool]:
+        basis, modes = self._channels.basis, self._channels.modes
+        states = basis.states(group)
+        return [not m.stays_empty(np.unique(basis.patterns(states, m.controls))) for m in modes]
 
 
 def _legs(links: Iterable[Link]) -> Iterator[_Leg]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class ModeChannels:
         self.controls = sorted(touched & basis.bit.keys())
         self.leaves = {n: localised(ops, [*wires, *self.controls]) for n, ops in leaves.items()}
         self._qubits = len(wires)
-        self._operators: dict[str, Complexes] = {}
+        self.kraus = cache(self._find_kraus)
 
     @cached_property
     def levels(self) -> list[int]:
@@ -70,26 +70,24 @@ class ModeChannels:
         inputs = tuple(state | pattern << self._qubits for pattern in patterns for state in states)
         return read_kraus(self.leaves[name], self._qubits + len(self.controls), inputs, inputs)
 
-    def kraus(self, name: str) -> Complexes:
+    def _find_kraus(self, name: str) -> Complexes:
         """Returns the Kraus operators of one block.
 
         Indexed by the controls' pattern, the outcome, the level after and the level before.
         """
-        if name not in self._operators:
-            levels, mask = self.levels, 2**self._qubits - 1
-            read = self._read(name, levels)
-            kept = np.isin(read.source & mask, levels)
-            source, outcome, image = read.source[kept], read.outcome[kept], read.image[kept]
-            patterns = (source >> self._qubits).astype(int)
-            if not np.array_equal(patterns, image >> self._qubits):
-                raise BackendError(f"block {name} changes a site and a mode; use another engine")
-            outcomes, which = np.unique(outcome, return_inverse=True)
-            shape = (2 ** len(self.controls), len(outcomes), len(levels), len(levels))
-            operators = np.zeros(shape, dtype=np.complex128)
-            after, before = (np.searchsorted(levels, bits & mask) for bits in (image, source))
-            operators[patterns, which, after, before] = read.amplitude[kept]
-            self._operators[name] = operators
-        return self._operators[name]
+        levels, mask = self.levels, 2**self._qubits - 1
+        read = self._read(name, levels)
+        kept = np.isin(read.source & mask, levels)
+        source, outcome, image = read.source[kept], read.outcome[kept], read.image[kept]
+        patterns = (source >> self._qubits).astype(int)
+        if not np.array_equal(patterns, image >> self._qubits):
+            raise BackendError(f"block {name} changes a site and a mode; use another engine")
+        outcomes, which = np.unique(outcome, return_inverse=True)
+        shape = (2 ** len(self.controls), len(outcomes), len(levels), len(levels))
+        operators = np.zeros(shape, dtype=np.complex128)
+        after, before = (np.searchsorted(levels, bits & mask) for bits in (image, source))
+        operators[patterns, which, after, before] = read.amplitude[kept]
+        return operators
 
 
 def find_modes(program: Program, basis: Basis) -> list[ModeChannels]:
