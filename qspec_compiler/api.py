@@ -13,7 +13,7 @@ from qspec_compiler.circuit import Circuit, circuits_of
 from qspec_compiler.driver.accuracy_warnings import warn_of_limits, warn_of_plan
 from qspec_compiler.driver.build import Build
 from qspec_compiler.driver.execution import Execution
-from qspec_compiler.driver.export import Handover, Points, collect_result
+from qspec_compiler.driver.export import Points, Selection, collect_result
 from qspec_compiler.driver.validation import validate
 from qspec_compiler.errors import SpecError
 from qspec_compiler.report.figures import figures
@@ -130,7 +130,7 @@ class Compilation:
             print(circuit.weight, circuit.to_qasm3())
         """
         warn_of_plan(self._build)
-        return circuits_of(Handover(self._build, diagrams, at or {}, _profile(device)).program())
+        return circuits_of(Selection(self._build, diagrams, at or {}, _profile(device)).program())
 
     def export(
         self,
@@ -163,10 +163,10 @@ class Compilation:
         Example:
             compile("example:dimer_absorption").export("programs", at={"t1": 0})
         """
-        handover = Handover(self._build, diagrams, at or {}, _profile(device))
+        selection = Selection(self._build, diagrams, at or {}, _profile(device))
         self._warn()
         with show_progress("Writing", progress) as advance:
-            return handover.export(Path(folder), target, unroll, bind, max_bytes, advance)
+            return selection.export(Path(folder), target, unroll, bind, max_bytes, advance)
 
     def run(
         self,

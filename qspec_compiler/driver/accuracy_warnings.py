@@ -21,12 +21,12 @@ _ACCURACY, _SECONDS_TO_SOLVE = 0.003, 2.0
 
 
 def warn_of_limits(build: Build) -> None:
-    """Of those that show before anything is planned."""
+    """Warns of aliasing, and of a bath that is built far from the physical one."""
     _warn(aliasing_warning(build.problem), *_about_the_modes(build))
 
 
 def warn_of_plan(build: Build) -> None:
-    """If the plan does not reach `total_error`."""
+    """Warns if the plan does not reach `total_error`."""
     options = build.problem.options
     if not build.problem.is_planned or build.plan.is_met:
         return
@@ -68,13 +68,13 @@ def _about_the_modes(build: Build) -> Iterator[str]:
 def _measured(build: Build) -> float | None:
     """The master equation against the physical bath, if the time step needs the first anyway."""
     problem = build.problem
-    if problem.options.dt or not build.gauge.is_measured:
+    if problem.options.dt or not build.step_error.is_measured:
         return None
     solution = physical_solution(replace(problem, disorder=None), _ACCURACY, _SECONDS_TO_SOLVE)
     if solution is None or solution.doubt > _FAR_FROM_PHYSICAL / 3:
         return None
     return relative_error(
-        problem.model, problem.experiment, build.gauge.whole.exact, solution.values
+        problem.model, problem.experiment, build.step_error.whole.exact, solution.values
     )
 
 

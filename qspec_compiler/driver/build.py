@@ -14,7 +14,7 @@ from qspec_compiler.lowering.lift import lift
 from qspec_compiler.lowering.pipeline import Pipeline
 from qspec_compiler.physics.disorder import members
 from qspec_compiler.planning.plan import Plan, built_model
-from qspec_compiler.planning.step_error import SECONDS_TO_SOLVE, Gauge
+from qspec_compiler.planning.step_error import SECONDS_TO_SOLVE, StepError
 from qspec_compiler.planning.step_search import choose_time_step
 from qspec_compiler.problem import Problem
 from qspec_ir.program import Program
@@ -27,8 +27,8 @@ class Build:
         self.problem, self._given_plan = problem, plan
 
     @cached_property
-    def gauge(self) -> Gauge:
-        return Gauge(self.problem.model, self.problem.experiment, SECONDS_TO_SOLVE)
+    def step_error(self) -> StepError:
+        return StepError(self.problem.model, self.problem.experiment, SECONDS_TO_SOLVE)
 
     @cached_property
     def plan(self) -> Plan:
@@ -71,13 +71,16 @@ class Build:
             return cached_plan(problem)
         if options.dt is not None:
             return Plan(options.dt)
-        gauges = [self.gauge]
+        step_errors = [self.step_error]
         if problem.disorder:
             # The step's error grows with the gaps between the sites.
             models = members(problem.model, problem.disorder)
             widest = max(models, key=lambda model: float(np.ptp(model.energies)))
-            gauges.append(Gauge(widest, problem.experiment, SECONDS_TO_SOLVE))
-        return min((choose_time_step(gauge, options) for gauge in gauges), key=lambda p: p.dt)
+            step_errors.append(StepError(widest, problem.experiment, SECONDS_TO_SOLVE))
+        return min(
+            (choose_time_step(step_error, options) for step_error in step_errors),
+            key=lambda p: p.dt,
+        )
 
     @property
     def _pipeline(self) -> Pipeline:

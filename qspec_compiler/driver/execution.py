@@ -81,7 +81,10 @@ class Execution:
         )
 
     def _trajectories(self, build: Build, seed: int) -> Trajectories | None:
-        """A plan has counted on their error, so there the cheaper method may be taken unasked."""
+        """The trajectories to follow, or `None` for density matrices.
+
+        A plan has counted on their error, so there the cheaper method is taken unasked.
+        """
         if self.trajectories:
             return Trajectories(int(self.trajectories), seed)
         if self.engine != "builtin" or not build.problem.is_planned:
@@ -136,7 +139,9 @@ def _stored_plan(settings: dict[str, Any], checkpoint: Checkpoint) -> Plan:
 
 
 def _least_memory(problem: Problem) -> int:
-    """One state with its modes, and one matrix on the most excitons that a diagram reaches."""
+    """The bytes that any run needs: one state with its modes, and
+    one matrix on the most excitons that a diagram reaches.
+    """
     model, words = problem.model, [diagram.word for diagram in problem.experiment.diagrams]
     histories = (counts_before(word, model.sites, lossy=False) for word in words)
     numbers = (n for history in histories for found in history for sector in found for n in sector)

@@ -30,7 +30,7 @@ Points = Mapping[str, float | Sequence[float]]
 
 
 @dataclass(frozen=True)
-class Handover:
+class Selection:
     """A part of an experiment, for a device. `at` has times in the spec's unit."""
 
     build: Build
@@ -39,7 +39,7 @@ class Handover:
     device: Device | None
 
     def program(self) -> Program:
-        """With its noise, so that one routing serves all draws."""
+        """The selected circuits, on the device if there is one. One routing serves all draws."""
         scale = self.build.problem.presentation.units.time_scale
         try:
             points = {k: (scale * np.ravel(v).astype(float)).tolist() for k, v in self.at.items()}

@@ -17,13 +17,13 @@ from qspec_compiler.driver.execution import Execution
 from qspec_compiler.driver.spot_check import spot_check
 from qspec_compiler.physics.disorder import members
 from qspec_compiler.planning.budget import Entry, plan_budget, unused
-from qspec_compiler.planning.error_measure import Values, relative_error, signal_size, with_sum
+from qspec_compiler.planning.error_measure import relative_error, signal_size, with_sum
 from qspec_compiler.planning.lorentzian_error import fitted_bath_error
 from qspec_compiler.planning.physical_solution import physical_solution
-from qspec_compiler.planning.solvable_model import Probe
+from qspec_compiler.planning.solvable_model import SolvableModel
 from qspec_compiler.problem import Problem
 from qspec_compiler.reference.workload import cost
-from qspec_ir.arrays import Reals
+from qspec_ir.arrays import Complexes, Reals
 
 FORMAT = 1
 # Among a million points, chance alone would hardly carry one this many standard errors away.
@@ -40,7 +40,7 @@ class Checked(NamedTuple):
 
     verdict: dict[str, Any]
     found: Estimates
-    reference: Values | None
+    reference: Complexes | None
     reference_name: str
 
 
@@ -109,17 +109,17 @@ def _against_master_equation(build: Build, execution: Execution, advance: Advanc
     _check_solvable(problem)
     found = execution.estimates(build, lambda share: advance(share / 2))
     models = members(model, problem.disorder)
-    exact: Values = np.zeros_like(found.values)
+    exact: Complexes = np.zeros_like(found.values)
     for member in models:
-        # The gauge may have solved the nominal model already.
-        probe = build.gauge.whole if member is model else Probe(member, experiment)
+        # The search for a time step may have solved the nominal model already.
+        probe = build.step_error.whole if member is model else SolvableModel(member, experiment)
         exact += probe.exact / len(models)
         advance(0.5 / len(models))
 
-    def error(values: Values, against: Values = exact) -> float:
+    def error(values: Complexes, against: Complexes = exact) -> float:
         return relative_error(model, experiment, values, against)
 
-    def without_shots(variant: Build) -> Values:
+    def without_shots(variant: Build) -> Complexes:
         return (
             Execution(trajectories=execution.trajectories).estimates(variant, lambda _: None).values
         )
@@ -132,7 +132,7 @@ def _against_master_equation(build: Build, execution: Execution, advance: Advanc
     step_key = "compile.tolerance" if problem.options.dt is None else "compile.dt"
     entries = {
         "time_step": Entry(error=error(whole), method="measured", remedy=f"lower {step_key}"),
-        "truncation": budget.truncation(build.gauge.whole),
+        "truncation": budget.truncation(build.step_error.whole),
         "bath_fit": budget.bath_fit(problem),
         "pruning": unused("no pruning"),
         "shots": unused("no shots"),

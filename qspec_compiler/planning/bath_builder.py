@@ -32,7 +32,7 @@ class BathBuilder:
         self._fits: dict[Levels, dict[float, Reals]] = {}
 
     def build(self, levels: Levels, dt: float) -> BuiltBath:
-        """`levels` has an entry for each mode."""
+        """The best bath with a mode for each entry of `levels`."""
         misfit, parameters = self._misfit(dt), self._fit(levels, dt)
         parts = misfit(parameters[None], levels)
         modes = tuple(

@@ -41,8 +41,9 @@ class Parts(NamedTuple):
 
 
 class Misfit:
-    """Frequencies are in radians a step, and times in steps.
+    """The residuals of any modes against one bath, for one time step.
 
+    Frequencies are in radians a step, and times in steps.
     A set of modes is a row of parameters: a shift of the site's energy, the root of a dephasing
     rate, and for each mode ln Ω, ω₀, its `rest` and the two parts of its `offset`.
     """

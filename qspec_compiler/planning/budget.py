@@ -21,7 +21,7 @@ def unused(reason: str) -> Entry:
 
 
 def plan_budget(plan: Plan, problem: Problem) -> dict[str, Entry]:
-    """The parts are estimates, and may add or cancel. The plan's own error is the whole."""
+    """The parts of a plan's error. They are estimates, and may add or cancel."""
     has_modes = any(bath.modes for bath in plan.baths)
     fit = max((bath.fit_error for bath in plan.baths), default=0.0)
     truncation = max((bath.truncation_error for bath in plan.baths), default=0.0)

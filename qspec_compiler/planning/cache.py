@@ -22,7 +22,7 @@ _TABLES = ("units", "parameters", "system", "bath", "loss", "experiment", "disor
 
 
 def cached_plan(problem: Problem, *, is_quick: bool = False) -> Plan:
-    """As `find_plan`. A cache that is damaged or cannot be written only costs the time again."""
+    """The problem's plan. A cache that is damaged or cannot be written only costs time."""
     asked = [_code(), is_quick, asdict(problem.options), *map(problem.spec.get, _TABLES)]
     name = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()[:40]
     path = _folder() / f"{name}.json"

@@ -7,14 +7,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_compiler.physics.model import Axis, Coupling, Experiment, Mode, Model
-from qspec_compiler.planning.solvable_model import Probe, is_affordable
+from qspec_compiler.planning.solvable_model import SolvableModel, is_affordable
+from qspec_ir.arrays import Reals
 
-Reals = NDArray[np.float64]
-
-_SECONDS_A_PROBE = 0.3
+_SECONDS_A_PART = 0.3
 _POINTS_OF_ONE_DELAY = 100
 _POINTS_OF_SEVERAL = 8
 _MOST_SITES = 32
@@ -26,17 +24,20 @@ _SEEDS = 3
 
 
 class Clusters(NamedTuple):
-    """`sites` has the most sites, and no modes. Each of `baths` is a cluster, some modes a probe.
+    """The small models from which a large one's time-step error is estimated.
 
+    `sites` has as many sites as can be solved, and no modes. Each of `baths` is two or three
+    sites, as several models that each have some of their modes.
     `growth` scales the error of `sites` up to the whole model's, by their nested commutators.
     """
 
-    sites: Probe
+    sites: SolvableModel
     growth: float
-    baths: list[list[Probe]]
+    baths: list[list[SolvableModel]]
 
 
 def find_clusters(model: Model, experiment: Experiment) -> Clusters:
+    """The clusters around the sites where a time step errs most."""
     cutter = _Cutter(model, experiment)
     hopping = cutter.hopping
     spread = np.abs(np.subtract.outer(model.energies, model.energies))
@@ -55,13 +56,13 @@ def find_clusters(model: Model, experiment: Experiment) -> Clusters:
         pace = np.hypot(mode.width, mode.frequency) + mode.coupling + hopping[mode.site].sum()
         stress[mode.site] += mode.coupling**2 * pace
     seeds = [site for site in np.argsort(-stress, kind="stable").tolist() if stress[site]]
-    found: dict[frozenset[int], list[Probe]] = {}
+    found: dict[frozenset[int], list[SolvableModel]] = {}
     for seed in seeds[: 4 * _SEEDS]:
         near = cutter.neighbourhood(seed)
         sites = near[:3] if cutter.fits(near[:3], cutter.modes_on(near[:3])) else near[:2]
         if len(found) < _SEEDS and frozenset(sites) not in found:
             found[frozenset(sites)] = cutter.by_modes(sites)
-    return Clusters(cutter.probe(kept, []), growth, list(found.values()))
+    return Clusters(cutter.cut(kept, []), growth, list(found.values()))
 
 
 def strained_clusters(
@@ -79,11 +80,13 @@ def strained_clusters(
 
 def cut_out(model: Model, experiment: Experiment, sites: Sequence[int]) -> tuple[Model, Experiment]:
     """These sites alone, on a thinned grid."""
-    probe = _Cutter(model, experiment).probe(sites, [])
-    return probe.model, probe.experiment
+    part = _Cutter(model, experiment).cut(sites, [])
+    return part.model, part.experiment
 
 
 class _Cutter:
+    """Cuts small models out of a large one."""
+
     def __init__(self, model: Model, experiment: Experiment) -> None:
         self._model = model
         points = _POINTS_OF_SEVERAL if len(experiment.axes) > 1 else _POINTS_OF_ONE_DELAY
@@ -108,20 +111,20 @@ class _Cutter:
         return [k for k, mode in enumerate(self._model.modes) if mode.site in sites]
 
     def fits(self, sites: Sequence[int], modes: Sequence[int]) -> bool:
-        probe = self.probe(sites, modes)
-        return is_affordable(probe.model, probe.experiment, _SECONDS_A_PROBE)
+        part = self.cut(sites, modes)
+        return is_affordable(part.model, part.experiment, _SECONDS_A_PART)
 
-    def by_modes(self, sites: Sequence[int]) -> list[Probe]:
+    def by_modes(self, sites: Sequence[int]) -> list[SolvableModel]:
         groups: list[list[int]] = []
         for mode in self.modes_on(sites):
             if groups and self.fits(sites, [*groups[-1], mode]):
                 groups[-1].append(mode)
             else:
                 groups.append([mode])
-        return [self.probe(sites, group) for group in groups]
+        return [self.cut(sites, group) for group in groups]
 
-    def probe(self, sites: Sequence[int], modes: Sequence[int]) -> Probe:
-        """The modes that are left out become dephasing, so that errors still fade as they would."""
+    def cut(self, sites: Sequence[int], modes: Sequence[int]) -> SolvableModel:
+        """These sites with these modes. The other modes become dephasing, so errors still fade."""
         model, sites = self._model, sorted(sites)
         place = {site: k for k, site in enumerate(sites)}
         others = [model.modes[k] for k in self.modes_on(sites) if k not in modes]
@@ -153,11 +156,11 @@ class _Cutter:
             state = np.array(experiment.initial_state)[sites]
             state = state if state.any() else np.eye(len(sites))[0]
             experiment = replace(experiment, initial_state=tuple(state / np.linalg.norm(state)))
-        return Probe(cut, experiment)
+        return SolvableModel(cut, experiment)
 
 
 def thinned(axis: Axis, points: int) -> Axis:
-    """Denser at the start, where a response and its error are largest."""
+    """At most so many of the axis's points, denser at the start, where a response is largest."""
     if len(axis.times) <= points:
         return axis
     kept = np.unique(np.round(np.linspace(0, 1, points) ** 2 * (len(axis.times) - 1)))

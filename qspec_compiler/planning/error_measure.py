@@ -1,29 +1,30 @@
-"""The measure of error that `tolerance` bounds."""
+"""The measure of error that `tolerance` and `total_error` bound."""
 
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qspec_compiler.physics.model import Experiment, Model
-
-Values = NDArray[np.complex128]
+from qspec_ir.arrays import Complexes
 
 _ROUNDING = 1e-9
 
 
-def with_sum(values: Values) -> Values:
+def with_sum(values: Complexes) -> Complexes:
     """The diagrams, and their sum as one more."""
     return np.concatenate([values, values.sum(axis=0, keepdims=True)])
 
 
-def signal_size(model: Model, experiment: Experiment, exact: Values) -> float:
-    """The largest magnitude; but a signal that vanishes is not measured against its rounding."""
+def signal_size(model: Model, experiment: Experiment, exact: Complexes) -> float:
+    """The signal's largest magnitude, with a floor for a signal that vanishes."""
     dipole = float(np.abs(model.dipoles).max()) if experiment.is_response else 1.0
     floor = _ROUNDING * dipole ** (len(experiment.axes) + 1)
     return max(float(np.abs(with_sum(exact)).max(initial=0)), floor) or 1.0
 
 
-def relative_error(model: Model, experiment: Experiment, values: Values, exact: Values) -> float:
+def relative_error(
+    model: Model, experiment: Experiment, values: Complexes, exact: Complexes
+) -> float:
+    """The largest difference in any diagram or in their sum, over the signal's size."""
     difference = np.abs(with_sum(values - exact)).max(initial=0)
     return float(difference) / signal_size(model, experiment, exact)

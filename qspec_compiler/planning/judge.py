@@ -13,7 +13,7 @@ from qspec_compiler.planning.clusters import cut_out, find_clusters, strained_cl
 from qspec_compiler.planning.physical_solution import physical_solution
 from qspec_compiler.planning.plan import Plan
 from qspec_compiler.planning.site_baths import SiteBath
-from qspec_compiler.planning.trial import Trial, Verdict, from_bias, typical_spread
+from qspec_compiler.planning.trial import Trial, Verdict, fits_in_memory, from_bias, typical_spread
 from qspec_compiler.problem import Problem
 
 _SECONDS_TO_SOLVE = 20.0
@@ -36,7 +36,7 @@ class Judge:
         assert problem.options.total_error
         self._problem, self._baths, self._pace = problem, baths, pace
         self._target = problem.options.total_error
-        self._ordering_error = cache(self._find_ordering_error)
+        self.ordering_error = cache(self._find_ordering_error)
 
     def measured(self, plan: Plan, most_seconds: float) -> Plan | None:
         """The plan with its error, if that can be resolved on the whole model in this time."""
@@ -46,7 +46,7 @@ class Judge:
         """An estimate: from the order of the hops, and from the modes' acting between them."""
         has_modes = any(bath.modes for bath in plan.baths) and self._problem.model.couplings
         splitting = (self._pace * plan.dt) ** 2 / 100 if has_modes else 0.0
-        return math.hypot(splitting, self._ordering_error(plan.dt))
+        return math.hypot(splitting, self.ordering_error(plan.dt))
 
     def checked(self, plan: Plan) -> Plan:
         """The plan with its error, from whatever can be afforded."""
@@ -61,7 +61,8 @@ class Judge:
         return _judged(plan, verdict, 0.0, "estimated from the bath's fit, without a reference")
 
     def _on_whole(self, plan: Plan, seconds: float, *, must_resolve: bool) -> Plan | None:
-        trial = self._whole
+        # The reference is not worth solving for circuits that could not be run.
+        trial = self._whole if fits_in_memory(plan, self._problem.model.sites) else None
         verdict = trial and trial.verdict(
             plan, self._target - trial.doubt, seconds, must_resolve=must_resolve
         )
@@ -77,7 +78,7 @@ class Judge:
     def _on_clusters(self, plan: Plan) -> Plan | None:
         if not self._clusters:
             return None
-        ordering, verdicts = self._ordering_error(plan.dt), []
+        ordering, verdicts = self.ordering_error(plan.dt), []
         budget = (
             math.sqrt(max(self._target**2 - ordering**2, self._target**2 / 4)) / _CLUSTER_MARGIN
         )

@@ -10,7 +10,7 @@ from qspec_compiler.problem import Problem
 
 
 def fitted_bath_error(problem: Problem) -> float:
-    """An estimate, from a lone site's line shape and from the rates across the exciton gaps."""
+    """An estimate of the signal's error, from line shapes and the rates across the exciton gaps."""
     if not problem.fits:
         return 0.0
     model, errors = problem.model, [0.0]

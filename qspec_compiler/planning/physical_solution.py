@@ -19,7 +19,7 @@ _FORGETTING = 1e-6
 
 
 def physical_solution(problem: Problem, accuracy: float, most_seconds: float) -> Solution | None:
-    """`None` if it would take too long. Seconds are those of a cost model.
+    """The HEOM solution, or `None` if a cost model puts it above `most_seconds`.
 
     Under `total_error` disorder is the whole Gaussian, as a bath that never moves. Otherwise it
     is the spec's own members.

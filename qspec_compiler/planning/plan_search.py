@@ -33,6 +33,7 @@ _LARGEST_HOP = math.pi / 4
 _STEP_RATIO = 1.15
 # A fit that promises this many times the target is not worth running.
 _HOPELESS = 4.0
+_QUICKLY_TRIED_QUBITS = 6
 # A failure within this many times the target is a close call.
 _CLOSE = 1.15
 
@@ -98,6 +99,12 @@ class _Search:
         # Steps this short seldom matter, so modes that fail there are too few.
         safe = math.sqrt(40 * self._target) / self._pace
         self._safe = min(sum(dt > safe for dt in self._steps), len(self._steps) - 1)
+        ordering = self.judge.ordering_error
+        while (
+            self._safe + 1 < len(self._steps)
+            and ordering(self._steps[self._safe]) > self._target / 2
+        ):
+            self._safe += 1
         self._rungs = sorted({self._rung(*entry) for entry in _LADDER})
         self._judged: dict[_Choice, Plan] = {}
         self._candidate = cache(self._build)
@@ -159,7 +166,8 @@ class _Search:
     def _is_promising(self, rung: _Rung, step: int) -> bool:
         """Not if its fit is hopeless, or hardly better than one that failed with these steps."""
         plan = self._candidate(rung, step)
-        if plan.estimated_error > _HOPELESS * self._target:
+        is_small = rung.qubits + self._problem.model.sites <= _QUICKLY_TRIED_QUBITS
+        if plan.estimated_error > _HOPELESS * self._target * (4 if is_small else 1):
             return False
         is_full = any(bath.truncation_error > self._target / 20 for bath in plan.baths)
         return not any(

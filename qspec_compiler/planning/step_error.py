@@ -8,7 +8,7 @@ from functools import cached_property
 
 from qspec_compiler.physics.model import Experiment, Model, Options
 from qspec_compiler.planning.clusters import Clusters, find_clusters
-from qspec_compiler.planning.solvable_model import Probe, is_affordable
+from qspec_compiler.planning.solvable_model import SolvableModel, is_affordable
 
 SECONDS_TO_SOLVE = 10.0
 
@@ -16,11 +16,13 @@ SECONDS_TO_SOLVE = 10.0
 _SAFETY = 1.6
 
 
-class Gauge:
+class StepError:
+    """The error of any time step on one model. It is measured if solving takes under `seconds`."""
+
     def __init__(self, model: Model, experiment: Experiment, seconds: float) -> None:
         self.model, self.experiment = model, experiment
         self.is_measured = is_affordable(model, experiment, seconds)
-        self.whole = Probe(model, experiment)
+        self.whole = SolvableModel(model, experiment)
 
     @cached_property
     def _clusters(self) -> Clusters | None:
@@ -44,7 +46,7 @@ class Gauge:
     def work(self, dt: float) -> float:
         return sum(probe.work(dt) for probe in self._probes())
 
-    def _probes(self) -> Iterator[Probe]:
+    def _probes(self) -> Iterator[SolvableModel]:
         if self._clusters is None:
             yield self.whole
         else:

@@ -12,7 +12,7 @@ from qspec_compiler.lowering.delays import longest_step
 from qspec_compiler.lowering.pipeline import build_program
 from qspec_compiler.physics.model import Model, Options
 from qspec_compiler.planning.plan import Plan
-from qspec_compiler.planning.step_error import Gauge
+from qspec_compiler.planning.step_error import StepError
 from qspec_ir.counts import Tally
 
 # Elements of ρ times steps: about half a minute. A finer step's error is extrapolated.
@@ -28,11 +28,11 @@ _MOST_PARTS = 10**7
 _ASYMPTOTIC = 0.2
 
 
-def choose_time_step(gauge: Gauge, options: Options, most_work: float = MOST_WORK) -> Plan:
-    """Of the two ways to damp a mode, takes the one that needs the fewer CX."""
-    search = _Search(gauge, options, most_work)
+def choose_time_step(step_error: StepError, options: Options, most_work: float = MOST_WORK) -> Plan:
+    """The longest step that meets the tolerance, with whichever damping then needs fewer CX."""
+    search = _Search(step_error, options, most_work)
     best = search.fewest_parts(jumps=2, start=search.first_guess())
-    if options.recipe == "paper" or all(mode.levels == 2 for mode in gauge.model.modes):
+    if options.recipe == "paper" or all(mode.levels == 2 for mode in step_error.model.modes):
         return best
     full, light = (search.step_cx(best.dt, jumps) for jumps in (2, 1))
     parts = math.ceil(round(search.longest / best.dt) * full / light) - 1
@@ -42,31 +42,35 @@ def choose_time_step(gauge: Gauge, options: Options, most_work: float = MOST_WOR
 
 
 class _Search:
-    """Tries dt = longest / parts."""
+    """Searches among the steps dt = longest / parts, for whole numbers of parts."""
 
-    def __init__(self, gauge: Gauge, options: Options, most_work: float) -> None:
-        self._gauge, self._options, self._most_work = gauge, options, most_work
-        self.longest = longest_step(gauge.experiment)
+    def __init__(self, step_error: StepError, options: Options, most_work: float) -> None:
+        self._step_error, self._options, self._most_work = step_error, options, most_work
+        self.longest = longest_step(step_error.experiment)
         self.target = _MARGIN * options.tolerance
         self._errors: dict[tuple[int, int], float] = {}
 
     @cached_property
     def most_parts(self) -> float:
-        return self._most_work / max(self._gauge.work(self.longest), 1e-9)
+        return self._most_work / max(self._step_error.work(self.longest), 1e-9)
 
     def first_guess(self) -> int:
-        return min(max(math.ceil(self.longest * _fastest_rate(self._gauge.model)), 1), _MOST_PARTS)
+        return min(
+            max(math.ceil(self.longest * _fastest_rate(self._step_error.model)), 1), _MOST_PARTS
+        )
 
     def error(self, parts: int, jumps: int) -> float:
         if (parts, jumps) not in self._errors:
-            self._errors[parts, jumps] = self._gauge.error(
+            self._errors[parts, jumps] = self._step_error.error(
                 self._options, self.longest / parts, jumps
             )
         return self._errors[parts, jumps]
 
     def step_cx(self, dt: float, jumps: int) -> int:
         options = replace(self._options, dipoles="site", prune_distance=None)
-        program = build_program(self._gauge.model, self._gauge.experiment, options, dt, jumps)
+        program = build_program(
+            self._step_error.model, self._step_error.experiment, options, dt, jumps
+        )
         return max(Tally(program).step()["cx"], 1)
 
     def fewest_parts(self, jumps: int, start: int) -> Plan:
@@ -78,7 +82,7 @@ class _Search:
             parts = tried[-1]
             fails, meets = (fails, parts) if error(parts) <= self.target else (parts, meets)
             if meets < math.inf and meets - fails <= max(1, _CLOSE_ENOUGH * meets):
-                return Plan(self.longest / meets, jumps, error(int(meets)), self._gauge.method)
+                return Plan(self.longest / meets, jumps, error(int(meets)), self._step_error.method)
             order = self._order(error, tried, jumps)
             needed = parts * (error(parts) / self.target) ** (1 / order)
             stride = max(1, int(_CLOSE_ENOUGH * parts / 2))
@@ -107,13 +111,13 @@ class _Search:
         needed = math.ceil(parts * (error / self.target) ** (1 / order))
         method = (
             f"extrapolated at order {order:.2g} from a step {needed / parts:.3g}× as long, "
-            f"whose error was {self._gauge.method}"
+            f"whose error was {self._step_error.method}"
         )
         return Plan(self.longest / needed, jumps, error * (parts / needed) ** order, method)
 
 
 def _fastest_rate(model: Model) -> float:
-    """Steps longer than its inverse can alias, and then look accurate by chance."""
+    """The model's fastest rate. Longer steps than its inverse can alias, and so look accurate."""
     rates = [0.0] * model.sites
     for first, second, strength in model.couplings:
         detuning = abs(model.energies[first] - model.energies[second])

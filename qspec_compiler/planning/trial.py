@@ -13,9 +13,10 @@ from qspec_backends.engines.cores import usable_cores
 from qspec_backends.engines.protocol import Trajectories
 from qspec_backends.engines.trajectories.work import TrajectoryWork
 from qspec_compiler.lowering.pipeline import build_program
-from qspec_compiler.planning.error_measure import Values, signal_size, with_sum
+from qspec_compiler.planning.error_measure import signal_size, with_sum
 from qspec_compiler.planning.plan import Plan, built_model
 from qspec_compiler.problem import Problem
+from qspec_ir.arrays import Complexes
 from qspec_ir.noise import MOST_DRAWS
 
 # Seconds are those of the engine's cost model on one core, and never the clock's.
@@ -29,11 +30,11 @@ _MARGIN, _CHANCE = 2.0, 3.3
 # Errors that are not random may take this share of the budget, and the draws need the rest.
 _MOST_BIAS = 0.75
 _MOST_UNSEEN_BIAS = 0.6
-_MOST_MEMORY = 2**30
+_MOST_AMPLITUDES = 2**22
 
 
 class Verdict(NamedTuple):
-    """`error` includes the margin for the `samples`, whose own error is `standard_error`."""
+    """What a trial found. `error` includes a margin for the `standard_error` of the `samples`."""
 
     passed: bool
     error: float
@@ -52,6 +53,12 @@ def from_bias(bias: float, spread: float, budget: float) -> Verdict:
     )
 
 
+def fits_in_memory(plan: Plan, sites: int) -> bool:
+    """Whether trajectories with this plan's modes are small enough to try."""
+    levels = (mode.levels ** len(bath.sites) for bath in plan.baths for mode in bath.modes)
+    return bool(sites**2 * math.prod(levels) <= _MOST_AMPLITUDES)
+
+
 def typical_spread(problem: Problem) -> float:
     """How far one sample strays, relative to the signal, before any has been seen."""
     experiment = problem.experiment
@@ -64,14 +71,18 @@ class Trial:
 
     problem: Problem
     sites: Sequence[int]
-    exact: Values
+    exact: Complexes
     doubt: float
 
     def verdict(
         self, plan: Plan, budget: float, most_seconds: float, *, must_resolve: bool
     ) -> Verdict | None:
-        """`None` if it takes too long: to tell the error if `must_resolve`, else to try at all."""
-        if self._states(plan) * 256 > _MOST_MEMORY:
+        """Whether the plan keeps within the budget, from as few samples as will tell.
+
+        It is `None` if that takes too long: to resolve the error if `must_resolve`, and else to
+        try at all.
+        """
+        if not fits_in_memory(self._own(plan), len(self.sites)):
             return None
         work = self._work(plan)
         has_modes = any(bath.modes for bath in plan.baths)
@@ -113,10 +124,6 @@ class Trial:
             replace(b, sites=tuple(place[s] for s in b.sites if s in place)) for b in plan.baths
         )
         return replace(plan, baths=tuple(bath for bath in baths if bath.sites))
-
-    def _states(self, plan: Plan) -> int:
-        levels = (mode.levels ** len(b.sites) for b in self._own(plan).baths for mode in b.modes)
-        return len(self.sites) ** 2 * math.prod(levels)
 
     def _work(self, plan: Plan) -> TrajectoryWork:
         problem, own = self.problem, self._own(plan)

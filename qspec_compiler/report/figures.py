@@ -118,7 +118,7 @@ def _paper_build(build: Build) -> Build:
     elif build.problem.options.dt is None:
         options = replace(build.problem.options, recipe="paper")
         try:
-            step = choose_time_step(build.gauge, options, _PAPER_WORK)
+            step = choose_time_step(build.step_error, options, _PAPER_WORK)
         except SpecError:
             step = Plan(step.dt, method="at the same dt, since it cannot reach the tolerance")
     return build.with_options(step, recipe="paper", dipoles="site", prune_distance=None)
@@ -129,8 +129,8 @@ def _pruning(build: Build, pruned: Program, members: int) -> dict[str, Any]:
     whole = build.with_options(prune_distance=None, dipoles="site")
     saved = (circuit_total(whole.program) - circuit_total(pruned)) * members
     error = None
-    if build.gauge.is_measured and not build.problem.is_planned:
-        probe, step = build.gauge.whole, build.plan
+    if build.step_error.is_measured and not build.problem.is_planned:
+        probe, step = build.step_error.whole, build.plan
         kept, every = (probe.values(b.problem.options, step.dt, step.jumps) for b in (build, whole))
         error = relative_error(probe.model, probe.experiment, kept, every)
     return {"circuits_saved": saved, "error": error}

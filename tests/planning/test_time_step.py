@@ -5,7 +5,7 @@ from qspec_compiler.errors import SpecError
 from qspec_compiler.lowering.delays import longest_step
 from qspec_compiler.physics.model import Options
 from qspec_compiler.planning.error_measure import relative_error
-from qspec_compiler.planning.step_error import SECONDS_TO_SOLVE, Gauge
+from qspec_compiler.planning.step_error import SECONDS_TO_SOLVE, StepError
 from qspec_compiler.planning.step_search import choose_time_step
 from qspec_ir.counts import Tally
 from support.errors import compiled, step_error, values
@@ -16,7 +16,7 @@ TIMES = (0, 10, 20, 40)
 
 
 def choose(model, experiment, seconds=SECONDS_TO_SOLVE, **options):
-    return choose_time_step(Gauge(model, experiment, seconds), Options(**options))
+    return choose_time_step(StepError(model, experiment, seconds), Options(**options))
 
 
 def experiment_for(seed, sites):
@@ -57,8 +57,8 @@ def test_clusters_meet_the_tolerance_without_much_waste(seed):
 def test_a_step_that_is_too_costly_to_try_is_extrapolated():
     model, experiment = dimer(4), rephasing(TIMES, (0, 20), TIMES)
     options = Options(recipe="paper", tolerance=0.005)
-    gauge = Gauge(model, experiment, SECONDS_TO_SOLVE)
-    step = choose_time_step(gauge, options, most_work=gauge.work(1.0))
+    step_error = StepError(model, experiment, SECONDS_TO_SOLVE)
+    step = choose_time_step(step_error, options, most_work=step_error.work(1.0))
     assert "extrapolated" in step.method
     assert 0.002 < step_error(model, experiment, step.dt, recipe="paper") <= 0.005
 

@@ -147,8 +147,7 @@ class Tree:
         """The measurement moved back to the end of the last delay, as (bit, pair) a tile."""
         simulator = self._simulator
         later: dict[Tile, Complexes] = {
-            tile: simulator.measured(tile).astype(np.complex128)
-            for tile in spaces[-1].tiles
+            tile: simulator.measured(tile).astype(np.complex128) for tile in spaces[-1].tiles
         }
         bits = len(next(iter(later.values())))
         for position in range(len(chain.links) - 1, end - 1, -1):

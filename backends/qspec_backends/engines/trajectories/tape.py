@@ -29,7 +29,7 @@ Floats = NDArray[np.float32]
 
 
 class Tape(NamedTuple):
-    """Complex numbers are pairs of floats.
+    """The tables that the kernel reads. Complex numbers are pairs of floats.
 
     Attributes:
         instructions: See above.

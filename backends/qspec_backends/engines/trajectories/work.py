@@ -43,8 +43,9 @@ _SOME_ANGLE = 0.7
 
 
 class TrajectoryWork:
-    """A task is (first unit, last unit). The units are independent, and give the standard errors.
+    """The run of one program by trajectories.
 
+    A task is (first unit, last unit). The units are independent, and give the standard errors.
     With noise a unit is a draw, followed by one trajectory or by several. Without noise it is a
     trajectory. With `sampling`, each draw's shots are drawn from what its trajectories give.
     """
