@@ -5,9 +5,10 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.base
-	$(BIN)/qspec compile example:dimer -t qasm3 -o out/dimer-qasm
-	$(BIN)/qspec report example:dimer
-	$(BIN)/qspec run example:dimer --engine qsim -o out/dimer
+	$(BIN)/qspec compile example:dimer_whole_bath -t qasm3 -o out/dimer-qasm
+	$(BIN)/qspec report example:dimer_whole_bath
+	$(BIN)/qspec run example:dimer_whole_bath -o out/dimer
+	$(BIN)/qspec validate example:dimer_whole_bath --engine qsim --plot out/dimer-heom.png
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2

@@ -3,7 +3,7 @@
 import pytest
 
 from paper_in_qiskit import aer_expectation, deepest_circuit
-from timing import best_seconds
+from timing import best_seconds, qspec
 
 _LINES = []
 
@@ -13,6 +13,19 @@ def aer_seconds():
     """The yardstick: Aer's density-matrix method on the paper's deepest circuit, already built."""
     circuit = deepest_circuit(measure=False)
     return best_seconds(lambda: aer_expectation(circuit))
+
+
+@pytest.fixture(scope="session")
+def compiled_kernels(tmp_path_factory):
+    """Numba compiles once after installing, which no benchmark should pay for."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("QSPEC_CACHE", str(tmp_path_factory.mktemp("cache")))
+        qspec("validate", "example:dimer_whole_bath")
+
+
+@pytest.fixture
+def empty_cache(compiled_kernels, monkeypatch, tmp_path):
+    monkeypatch.setenv("QSPEC_CACHE", str(tmp_path / "cache"))
 
 
 @pytest.fixture

@@ -1,6 +1,12 @@
-"""Draws the figures of docs/examples.md, and prints its numbers: python benchmarks/gallery.py"""
+"""Draws the figures of docs/examples.md, and prints its numbers.
+
+    python benchmarks/gallery.py [EXAMPLE ...]
+
+With names, it draws only those examples, beside HEOM.
+"""
 
 import shutil
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -24,6 +30,13 @@ RUNS = [
     ("dimer_peaks_memoryless", ["peaks"], None),
     ("fmo_transport", ["populations"], None),
     ("fmo_rephasing", ["spectrum"], None),
+]
+BESIDE_HEOM = [
+    "dimer_whole_bath",
+    "fmo_transport_300k",
+    "fmo_transport_77k",
+    "fmo_absorption_77k",
+    "fmo_rephasing_300k",
 ]
 
 
@@ -69,8 +82,21 @@ def bundled_plots():
             print(f"{name}: the trap's yield is {result.trap[-1]:.3f}")
 
 
+def beside_heom(names):
+    print("| Example | Qubits | CX | Draws | `total_error` | Error against HEOM |")
+    for name in names:
+        compiled = qspec_compiler.compile(f"example:{name}")
+        verdict, report = compiled.validate(plot=IMAGES / f"{name}_heom.png"), compiled.report()
+        assert verdict["physical"]["is_measured"], name
+        counts = report["qubits"], report["deepest_circuit"]["cx"], report["plan"]["draws"]
+        cells = [f"`{name}`", *(f"{count:,}" for count in counts), verdict["total_error"]]
+        print("|", " | ".join(map(str, cells)), f"| {verdict['error']:.3f} |", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qspec_compiler.QspecWarning)
     IMAGES.mkdir(exist_ok=True)
-    more_is_better()
-    bundled_plots()
+    beside_heom(sys.argv[1:] or BESIDE_HEOM)
+    if not sys.argv[1:]:
+        more_is_better()
+        bundled_plots()

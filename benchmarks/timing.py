@@ -1,7 +1,9 @@
 """Wall time of a call, and time and memory of a whole `qspec` process."""
 
+import math
 import subprocess
 import sys
+import tempfile
 import time
 import timeit
 from pathlib import Path
@@ -18,13 +20,23 @@ def timed(call, *arguments):
     return call(*arguments), time.perf_counter() - start
 
 
-def qspec(*arguments):
-    """Runs the command from start-up to exit, and returns its peak resident memory in MiB."""
+def qspec(*arguments, most_seconds=math.inf):
+    """Runs the command from start-up to exit, and returns its peak resident memory in MiB.
+
+    Raises `SubprocessError` if it fails, or if it had to be stopped.
+    """
     command = [Path(sys.executable).with_name("qspec"), *map(str, arguments)]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peak = 0
-    while process.poll() is None:
-        peak = max(peak, process.memory_info().rss)
-        time.sleep(0.005)
-    assert process.returncode == 0, command
+    with tempfile.TemporaryFile("w+") as messages:
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=messages)
+        peak, deadline = 0, time.perf_counter() + most_seconds
+        while process.poll() is None:
+            if time.perf_counter() > deadline:
+                process.kill()
+                process.wait()
+                raise subprocess.SubprocessError(f"stopped after {most_seconds:g} s")
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.005)
+        if process.returncode:
+            messages.seek(0)
+            raise subprocess.SubprocessError(messages.read().strip())
     return peak / 2**20

@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_PAGES = ("README.md", "tutorial.md")
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 RUN_BASH = """
@@ -45,6 +46,8 @@ def test_a_page_s_commands_and_snippets_run(page, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
+    if page.name in FIRST_PAGES:
+        assert "warning" not in done.stderr.lower()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -57,5 +60,6 @@ def test_a_page_s_links_lead_somewhere(page):
 def test_the_readme_s_report_is_real(qspec):
     blocks = BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))
     shown = next(code for _, code in blocks if code.startswith("Rephasing"))
-    printed = qspec("report", "example:dimer").out
-    assert printed.split()[: len(shown.split())] == shown.split()
+    printed = qspec("report", "example:dimer_whole_bath")
+    assert printed.out.split()[: len(shown.split())] == shown.split()
+    assert not printed.err
