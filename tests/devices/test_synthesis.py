@@ -8,6 +8,7 @@ import networkx
 import numpy as np
 import pytest
 
+from qspec_backends.devices.gate_groups import SWAP, grouped
 from qspec_backends.devices.one_qubit import EULER_BASES, native_gates
 from qspec_backends.devices.routing.chip import Chip
 from qspec_backends.devices.routing.placement import Placement
@@ -74,3 +75,9 @@ def test_any_layout_can_be_restored(seed):
     ((moves, layout),) = state.blocks
     assert layout == goal
     assert all(chip.graph.has_edge(*move.places) for move in moves)
+
+
+def test_a_wire_that_has_been_turned_is_no_longer_clean_when_it_is_swapped():
+    turn, there, back = Op("h", (0,)), Op("cx", (0, 1)), Op("cx", (1, 0))
+    (group,) = grouped([turn, Op(SWAP, (0, 1))], clean=[0])
+    assert_equal_up_to_phase(unitary(group.ops)[:, :2], unitary([turn, there, back, there])[:, :2])
