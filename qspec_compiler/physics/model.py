@@ -91,6 +91,7 @@ class Model:
     A dipole has one component, or three in an isotropic sample. The jump operators are
     √dephasing n, √relaxation σ⁻ and √trapping σ⁻ σ⁺_rc; all traps fill one reaction centre.
     `modes` are those that a spec gives. The planner builds a bath of `centred_modes` and `noise`.
+    `positions` are in Å, and empty unless the spec gives them.
     """
 
     energies: tuple[Coefficient, ...]
@@ -102,6 +103,7 @@ class Model:
     trapping: tuple[Coefficient, ...]
     centred_modes: tuple[CentredMode, ...] = ()
     noise: Noise | None = None
+    positions: tuple[tuple[float, float, float], ...] = ()
 
     @property
     def sites(self) -> int:

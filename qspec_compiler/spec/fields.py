@@ -143,6 +143,7 @@ ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) els
 Number = Annotated[float, PlainValidator(number)]
 Energy = Annotated[float, scoped(Scope.energy)]
 Time = Annotated[float, scoped(Scope.time), NOT_NEGATIVE]
+Length = Annotated[float, scoped(Scope.length)]
 Temperature = Annotated[float, scoped(Scope.temperature), NOT_NEGATIVE]
 # A `Coefficient`, which pydantic cannot be told of without SymPy.
 Tunable = Annotated[Any, scoped(Scope.coefficient)]

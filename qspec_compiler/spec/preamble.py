@@ -12,7 +12,7 @@ from qspec_compiler.presentation import Units
 from qspec_compiler.spec.mistakes import Mistake, at, shown
 from qspec_compiler.spec.quantities import Scope, number
 from qspec_compiler.spec.schema import FORMAT, UnitsTable
-from qspec_compiler.spec.units import ENERGY, NATURAL, TIME, unit_name
+from qspec_compiler.spec.units import ENERGY, LENGTH, NATURAL, TIME, unit_name
 from qspec_ir.errors import suggest
 from qspec_ir.operations import OPERATIONS
 
@@ -26,9 +26,12 @@ def read_scope(document: Mapping[str, Any]) -> Scope:
         mend = f"this version reads format {FORMAT}; write that, or upgrade qspec-compiler"
         raise Mistake(f"{shown(version)} is unknown: {mend}", "format")
     with at("units"):
-        units = _units(UnitsTable.read(document.get("units", {})))
+        table = UnitsTable.read(document.get("units", {}))
+        units = _units(table)
+        length = _unit("Å" if table.length is None else table.length, list(LENGTH), "length")
     with at("parameters"):
-        return Scope(units, _parameters(document.get("parameters", {}), units))
+        parameters = _parameters(document.get("parameters", {}), units)
+    return Scope(units, parameters, length_scale=LENGTH[length])
 
 
 def _units(table: UnitsTable) -> Units:

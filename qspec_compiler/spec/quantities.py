@@ -37,6 +37,7 @@ class Scope:
     parameters: Mapping[str, float] = field(default_factory=dict)
     symbolic: bool = False
     used: set[str] = field(default_factory=set)
+    length_scale: float = 1.0
 
     def energy(self, value: object) -> float:
         """Converts an energy or a rate to the model's units."""
@@ -61,6 +62,10 @@ class Scope:
         time = self._convert(value, self.units.time_scale, units.TIME, "a time")
         # 0.07 ps is 70 fs, not 70.00000000000001.
         return time if time == value else float(f"{time:.15g}")
+
+    def length(self, value: object) -> float:
+        """Converts a length to Å."""
+        return self._convert(value, self.length_scale, units.LENGTH, "a length")
 
     def temperature(self, value: object) -> float:
         """Converts a temperature to kT in the model's units.

@@ -15,6 +15,7 @@ from qspec_compiler.spec.fields import (
     ONE_OR_MORE,
     POSITIVE,
     Energy,
+    Length,
     Number,
     Site,
     Table,
@@ -50,6 +51,7 @@ class UnitsTable(Table):
 
     energy: str | None = None
     time: str | None = None
+    length: str | None = None
 
 
 class SystemTable(Table):
@@ -61,6 +63,7 @@ class SystemTable(Table):
     offset: Tunable = 0.0
     dipoles: Any = 1
     labels: list[Any] | None = None
+    positions: list[list[Length]] | None = None
 
 
 class ExperimentTable(Table):

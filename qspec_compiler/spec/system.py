@@ -24,9 +24,11 @@ def build_system(table: SystemTable) -> Model:
     energies, couplings = _from_hamiltonian(table) if table.hamiltonian else _from_energies(table)
     with at("dipoles"):
         dipoles = _dipoles(table.dipoles, len(energies))
+    with at("positions"):
+        positions = _positions(table.positions, len(energies))
     nothing = (0.0,) * len(energies)
     shifted = tuple(energy + table.offset for energy in energies)
-    return Model(shifted, couplings, dipoles, (), nothing, nothing, nothing)
+    return Model(shifted, couplings, dipoles, (), nothing, nothing, nothing, positions=positions)
 
 
 def site_labels(table: SystemTable, sites: int) -> tuple[str, ...]:
@@ -110,6 +112,18 @@ def _dipoles(value: Any, sites: int) -> tuple[tuple[float, ...], ...]:
             if len(dipoles[-1]) != len(dipoles[0]):
                 raise Mistake("numbers and vectors are mixed; give all dipoles in one form")
     return tuple(dipoles)
+
+
+def _positions(
+    rows: list[list[float]] | None, sites: int
+) -> tuple[tuple[float, float, float], ...]:
+    if rows is None:
+        return ()
+    _check_length(rows, sites, "position")
+    for site, row in enumerate(rows):
+        if len(row) != 3:
+            raise Mistake(f"{counted(len(row), 'number')} are no position; give [x, y, z]", site)
+    return tuple((x, y, z) for x, y, z in rows)
 
 
 def _check_length(items: list[Any], sites: int, noun: str) -> None:

@@ -1,4 +1,4 @@
-"""Units, their spellings, and the factors to the model's rad/fs and fs."""
+"""Units, their spellings, and the factors to the model's rad/fs, fs and Å."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ ENERGY = {
     "hartree": _HARTREE_EV / HBAR_EV_FS,
 }
 TIME = {"fs": 1.0, "ps": 1e3, "ns": 1e6}
+LENGTH = {"Å": 1.0, "nm": 10.0, "pm": 0.01, "bohr": 0.529177210903}
 RATE = {f"/{name}": 1 / scale for name, scale in TIME.items()}
 TEMPERATURE = {"K": _BOLTZMANN_EV_PER_K / HBAR_EV_FS}
 
@@ -27,7 +28,8 @@ MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-"))
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 
 _INVERSE = re.compile(r"(?:1|rad)?/([a-z]+)|([a-z]+)(?:\^|\*\*)?[({]?-1[)}]?")
-_SPELLINGS = {name.lower(): name for name in (*ENERGY, *TIME, *RATE, *TEMPERATURE, NATURAL)} | {
+_NAMES = (*ENERGY, *TIME, *RATE, *TEMPERATURE, *LENGTH, NATURAL)
+_SPELLINGS = {name.lower(): name for name in _NAMES} | {
     "/cm": "cm-1",
     "wavenumber": "cm-1",
     "electronvolt": "eV",
@@ -40,6 +42,15 @@ _SPELLINGS = {name.lower(): name for name in (*ENERGY, *TIME, *RATE, *TEMPERATUR
     "nanosecond": "ns",
     "kelvin": "K",
     "°k": "K",
+    "a": "Å",
+    "ang": "Å",
+    "angstrom": "Å",
+    "ångström": "Å",
+    "nanometer": "nm",
+    "nanometre": "nm",
+    "picometer": "pm",
+    "picometre": "pm",
+    "a0": "bohr",
 }
 
 
