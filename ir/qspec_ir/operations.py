@@ -95,7 +95,7 @@ _RECORDS = (
     Operation("fluctuate", "layer", 1, 1, roles="site"),
     Operation("hop", "layer", 2, 1, roles="site site"),
     Operation("couple", "layer", 2, 1, label="(reversed)?", roles="site mode"),
-    Operation("collide", "layer", 2, 6, roles="site mode"),
+    Operation("collide", "layer", None, 6, roles="(site )?mode"),
     Operation("damp", "layer", 1, 1, roles="mode"),
     Operation("dephase", "layer", 1, 1, roles="site"),
     Operation("relax", "layer", 1, 1, roles="site"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from qspec_compiler.lowering.collision_layers import collision_layers
 from qspec_compiler.lowering.delays import divide
 from qspec_compiler.physics.excitations import EMISSION, has_trace
 from qspec_compiler.physics.model import Experiment, Model
@@ -70,9 +71,7 @@ def _layers(model: Model, duration: float) -> Block:
     ]
     ops = [Op(name, wires, (rate * duration,)) for name, wires, rate in terms if not is_zero(rate)]
     for wire, mode in enumerate(model.centred_modes, model.sites + model.has_trap + len(modes)):
-        kicks = (part for kick in mode.kicks(duration) for part in (kick.real, kick.imag))
-        sizes = mode.frequency * duration, 2 * mode.width * duration, *kicks
-        ops.append(Op("collide", (mode.site, wire), sizes))
+        ops += collision_layers(mode, wire, duration)
     return Block(tuple(ops))
 
 

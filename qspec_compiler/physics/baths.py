@@ -74,7 +74,24 @@ class Tabulated:
         return np.array([frequency for frequency in self.frequencies if frequency > 0])
 
 
-Density = Drude | Underdamped | Tabulated
+@dataclass(frozen=True)
+class Ohmic:
+    """J = πλ (ω/ω_c)^s e^(−ω/ω_c) / Γ(s), where ω_c is `cutoff` and s is `exponent`."""
+
+    reorganization: float
+    cutoff: float
+    exponent: float
+
+    def __call__(self, frequencies: ArrayLike) -> Reals:
+        omega: Reals = np.asarray(frequencies, dtype=float) / self.cutoff
+        shape: Reals = np.sign(omega) * abs(omega) ** self.exponent * np.exp(-abs(omega))
+        return math.pi * self.reorganization / math.gamma(self.exponent) * shape
+
+    def landmarks(self) -> Reals:
+        return np.array([self.cutoff])
+
+
+Density = Drude | Underdamped | Tabulated | Ohmic
 
 
 @dataclass(frozen=True)
@@ -174,13 +191,29 @@ class Combined:
         return np.concatenate([[], *(bath.landmarks() for bath in self.baths)])
 
 
-Bath = ThermalBath | QutipBath | Lorentzian | TabulatedSpectrum | Combined
+@dataclass(frozen=True)
+class Scaled:
+    """A bath whose C(ω) is multiplied by `factor`."""
+
+    bath: Bath
+    factor: float
+
+    def power_spectrum(self, frequencies: ArrayLike) -> Reals:
+        return self.factor * self.bath.power_spectrum(frequencies)
+
+    def landmarks(self) -> Reals:
+        return self.bath.landmarks()
+
+
+Bath = ThermalBath | QutipBath | Lorentzian | TabulatedSpectrum | Combined | Scaled
+Correlation = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
 class Environment:
-    """A physical bath, and the sites whose energies it shakes. Each site has a copy of its own.
+    """A physical bath, and the sites whose energies it shakes.
 
+    `correlation` has a row for each of `sites`. If it is empty, each site has a copy of its own.
     `modes` and `levels` are what the spec fixes of the circuits that stand in for it.
     """
 
@@ -188,3 +221,4 @@ class Environment:
     sites: tuple[int, ...]
     modes: int | None = None
     levels: int | None = None
+    correlation: Correlation = ()

@@ -41,6 +41,11 @@ class Histogram(NamedTuple):
     downhill: Reals
     uphill: Reals
 
+    @property
+    def reorganization(self) -> float:
+        """λ = (1/π) ∫₀^∞ J(ω)/ω dω, where 2 J(ω) = C(ω) − C(−ω)."""
+        return float((self.downhill - self.uphill) @ np.diff(np.log(self.edges)) / (2 * np.pi))
+
     def line_shape(self, times: Reals) -> Complexes:
         """g(t) = (1/2π) ∫ C(ω) (1 − iωt − e^(−iωt)) / ω² dω.
 

@@ -20,6 +20,8 @@ Interaction = Literal["Ku", "Kd", "Bu", "Bd"]
 Word = tuple[Interaction, ...]
 Encoding = Literal["gray", "binary", "unary"]
 
+# Sites, each with its weight in a sum of occupations.
+SiteWeights = tuple[tuple[int, float], ...]
 MOST_LEVELS = 64
 
 
@@ -48,6 +50,7 @@ class CentredMode:
 
     It comes to rest at a = rest · s, so it is displaced half as far as a mode that couples to n.
     The site takes part in its collisions, which lets its spectrum be lopsided like a cold bath's.
+    A mode that is `shared` couples to s = Σ weight · n − `centre` instead.
     """
 
     site: int
@@ -56,6 +59,13 @@ class CentredMode:
     frequency: float
     width: float
     levels: int
+    shared: SiteWeights = ()
+
+    @property
+    def centre(self) -> float:
+        """The middle of the values that the sum of occupations takes with one exciton or none."""
+        weights = [0.0, *(weight for _, weight in self.shared or ((self.site, 1.0),))]
+        return (min(weights) + max(weights)) / 2
 
     def kicks(self, duration: float) -> tuple[complex, complex]:
         """The displacements, in units of s, before and after the free motion of one step."""

@@ -45,10 +45,11 @@ class BathBuilder:
             sites=self.bath.sites,
             modes=modes,
             spectrum=_polyline(misfit.edges / dt, parts.noise[0] / dt) if misfit.with_noise else (),
-            dephasing=0.0 if misfit.with_noise else float(parameters[1] ** 2 / dt),
+            dephasing=float(parameters[1] ** 2 / dt) * misfit.may_dephase,
             shift=float(parameters[0] / dt),
             fit_error=float(np.linalg.norm(np.hstack(parts[:2]))),
             truncation_error=float(np.linalg.norm(parts.truncation)),
+            shared=self.bath.shared,
         )
 
     def _fit(self, levels: Levels, dt: float) -> Reals:

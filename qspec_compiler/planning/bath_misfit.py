@@ -59,6 +59,8 @@ class Misfit:
         with_noise: bool,
     ) -> None:
         self.dt, self.with_noise = dt, with_noise
+        # Dephasing acts on each site apart, so it cannot stand in for a shared bath.
+        self.may_dephase = not (with_noise or bath.shared)
         self.lifetime, self.horizon = bath.lifetime / dt, bath.horizon / dt
         frequencies, shares = gaps[0] * dt, gaps[1]
         widths = 1 / self.lifetime + 0.1 * frequencies
@@ -82,8 +84,8 @@ class Misfit:
             noise = np.maximum(self._even_for_odd * odd - even, 0)
             decay = noise @ self._kernel
         else:
-            noise = parameters[:, 1:2] ** 2 + 0 * even
-            decay = parameters[:, 1:2] ** 2 * self._times / 2
+            rate_of_dephasing = parameters[:, 1:2] ** 2 * self.may_dephase
+            noise, decay = rate_of_dephasing + 0 * even, rate_of_dephasing * self._times / 2
         even = even + noise
         left = 1 / (1 - kept)
         shape = (own + later * left).sum(axis=1, keepdims=True) * self._times
@@ -151,14 +153,16 @@ class Misfit:
         alive = probes[fine.line_shape(probes).real < 5].max(initial=1)
         is_response, ends = experiment.is_response, [a.times[-1] / self.dt for a in experiment.axes]
         reach = min(alive, max(ends[0], ends[-1], 1))
-        short = np.unique(np.round(reach * np.linspace(0, 1, _TIMES + 1)[1:] ** 1.3).clip(1))
+        # A bath with peaks rings, so its line shape needs more samples.
+        count = _TIMES * (4 if len(self.edges) > 1.5 * _CELLS else 1)
+        short = np.unique(np.round(reach * np.linspace(0, 1, count + 1)[1:] ** 1.3).clip(1))
         waits = np.zeros(0)
         if not is_response:
             waits = np.geomspace(self.lifetime / 2, max(self.horizon, self.lifetime), _WAITS // 2)
         elif len(ends) > 1:
             given = np.array(experiment.axes[1].times) / self.dt if len(ends) == 3 else probes
             waits = given[np.linspace(0, len(given) - 1, _WAITS).round().astype(int)]
-        few = short[1::3] if len(short) > 6 else short
+        few = short[1 :: count // 8] if len(short) > 6 else short
         triples = [(0.0, 0.0, t3) for t3 in short]
         for t2 in np.unique(waits.round()):
             triples += [(t1, t2, t3) for t3 in few for t1 in ((0.0, t3) if is_response else (0.0,))]

@@ -156,10 +156,13 @@ def _judged(plan: Plan, verdict: Verdict, doubt: float, method: str) -> Plan:
 def _part(problem: Problem, sites: Sequence[int]) -> Problem:
     """The problem on these sites alone, which are in ascending order."""
     model, experiment = cut_out(problem.model, problem.experiment, sites)
-    environments = (
-        replace(each, sites=tuple(sites.index(site) for site in each.sites if site in sites))
-        for each in problem.environments
-    )
+    environments = []
+    for each in problem.environments:
+        kept = [k for k, site in enumerate(each.sites) if site in sites]
+        rows = tuple(tuple(each.correlation[j][k] for k in kept) for j in kept if each.correlation)
+        environments.append(
+            replace(each, sites=tuple(sites.index(each.sites[k]) for k in kept), correlation=rows)
+        )
     disorder = problem.disorder
     return replace(
         problem,

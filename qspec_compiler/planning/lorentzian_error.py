@@ -14,7 +14,7 @@ def fitted_bath_error(problem: Problem) -> float:
     if not problem.fits:
         return 0.0
     model, errors = problem.model, [0.0]
-    for bath in site_baths(problem.environments, problem.experiment):
+    for bath in site_baths(problem.environments, model.sites, problem.experiment):
         gaps = transitions(model, problem.experiment, bath)
         # The step only sets the units here, since these modes are taken as continuous.
         misfit = Misfit(

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from qspec_compiler.physics.model import CentredMode, Disorder, Experiment, Model
+from qspec_compiler.physics.model import CentredMode, Disorder, Experiment, Model, SiteWeights
 from qspec_ir.noise import Drift, Noise, Offsets, Source
 
 _FIT_MARGIN = 1.5
@@ -20,6 +20,7 @@ class BuiltBath:
 
     `modes` are given for site 0. `spectrum` has the points (ω, S) of the classical noise, and
     `shift` is added to the site's energy. `fit_error` and `truncation_error` are estimates.
+    Each site has a copy of its own, unless the copies are `shared`.
     """
 
     sites: tuple[int, ...]
@@ -29,6 +30,12 @@ class BuiltBath:
     shift: float
     fit_error: float
     truncation_error: float
+    shared: tuple[SiteWeights, ...] = ()
+
+    @property
+    def copies(self) -> tuple[SiteWeights, ...]:
+        """For each independent copy of the modes and the noise, the sites that it meets."""
+        return self.shared or tuple(((site, 1.0),) for site in self.sites)
 
 
 @dataclass(frozen=True)
@@ -97,16 +104,22 @@ def built_model(
     energies, dephasing = list(model.energies), list(model.dephasing)
     modes, drifts, sources = [], [], []
     for bath in plan.baths:
-        for site in bath.sites:
-            energies[site] += bath.shift
-            dephasing[site] += bath.dephasing
-            for mode in bath.modes:
-                modes.append(replace(mode, site=site))
-                energy, transient = mode.centring_phase(plan.dt)
-                energies[site] += energy
-                drifts.append(Drift(site, transient, complex(mode.width, mode.frequency)))
+        for copy in bath.copies:
+            own = [
+                replace(m, site=copy[0][0], shared=copy if bath.shared else ()) for m in bath.modes
+            ]
+            modes += own
+            for site, weight in copy:
+                energies[site] += weight**2 * bath.shift
+                dephasing[site] += bath.dephasing
+                for mode in own:
+                    energy, transient = (
+                        2 * mode.centre * weight * x for x in mode.centring_phase(plan.dt)
+                    )
+                    energies[site] += energy.real
+                    drifts.append(Drift(site, transient, complex(mode.width, mode.frequency)))
         if bath.spectrum:
-            sources.append(Source(bath.spectrum, (), tuple(((s, 1.0),) for s in bath.sites)))
+            sources.append(Source(bath.spectrum, (), bath.copies))
     offsets = Offsets(disorder.widths, disorder.seed) if disorder else None
     noise = None
     if sources or drifts or offsets:

@@ -22,7 +22,7 @@ from qspec_ir.noise import MOST_SUBSTEPS
 
 # The modes that a site may get, by their levels, and the quanta that one can lose in a step.
 _LADDER: tuple[tuple[Levels, int], ...] = (
-    *(((2,) * count, 1) for count in (0, 1, 2, 3, 4, 6)),
+    *(((2,) * count, 1) for count in (0, 1, 2, 3, 4, 5, 6, 8, 10, 12)),
     *(((levels,), jumps) for jumps in (1, 2) for levels in (3, 4)),
     *(((levels, 2), 2) for levels in (3, 4)),
     *((levels, 2) for levels in ((3, 3), (4, 4), (4, 2, 2), (4, 4, 4), (4, 4, 2, 2, 2, 2))),
@@ -86,7 +86,7 @@ class _Search:
         assert problem.options.total_error
         self._problem, self._target = problem, problem.options.total_error
         baths, with_noise = (
-            site_baths(problem.environments, problem.experiment),
+            site_baths(problem.environments, problem.model.sites, problem.experiment),
             problem.options.classical_noise,
         )
         self._builders = [
@@ -105,7 +105,9 @@ class _Search:
             and ordering(self._steps[self._safe]) > self._target / 2
         ):
             self._safe += 1
-        self._rungs = sorted({self._rung(*entry) for entry in _LADDER})
+        self._rungs = sorted(
+            {self._rung(*entry, sharing) for entry in _LADDER for sharing in (False, True)}
+        )
         self._judged: dict[_Choice, Plan] = {}
         self._candidate = cache(self._build)
 
@@ -203,22 +205,21 @@ class _Search:
             bool(whole) + bool(left) for whole, left in ends
         ), rung.qubits
 
-    def _rung(self, wanted: Levels, jumps: int) -> _Rung:
+    def _rung(self, wanted: Levels, jumps: int, sharing: bool) -> _Rung:
+        """Without `sharing`, a bath that sites share is left to classical noise."""
         model, baths = self._problem.model, [builder.bath for builder in self._builders]
-        levels = tuple(bath.allowed(wanted) for bath in baths)
+        levels = tuple(bath.allowed(wanted if sharing or not bath.shared else ()) for bath in baths)
+        # The levels of each mode, and how many sites share it.
         modes = [
-            (count, len(bath.sites))
+            (count, meeting)
             for own, bath in zip(levels, baths, strict=True)
+            for meeting in list(map(len, bath.shared)) or [0] * len(bath.sites)
             for count in own
         ]
         jumps = jumps if any(count > 2 for count, _ in modes) else 1
         losses = 2 * sum(map(bool, model.relaxation)) + 3 * sum(map(bool, model.trapping))
-        cx = (
-            2 * len(model.couplings)
-            + losses
-            + sum(collision_cx(n, jumps) * sites for n, sites in modes)
-        )
-        qubits = sum((count - 1).bit_length() * sites for count, sites in modes)
+        cx = 2 * len(model.couplings) + losses + sum(collision_cx(n, jumps, k) for n, k in modes)
+        qubits = sum((count - 1).bit_length() for count, _ in modes)
         return _Rung(cx, qubits, levels, jumps, math.prod(map(math.prod, levels)))
 
     def _build(self, rung: _Rung, step: int) -> Plan:

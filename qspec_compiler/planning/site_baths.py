@@ -11,7 +11,8 @@ import numpy as np
 
 from qspec_compiler.physics.baths import Combined, Environment
 from qspec_compiler.physics.line_shape import Histogram, histogram
-from qspec_compiler.physics.model import Experiment, Model
+from qspec_compiler.physics.model import Experiment, Model, SiteWeights
+from qspec_compiler.planning.shared_baths import split_correlation
 from qspec_ir.arrays import Reals
 
 Levels = tuple[int, ...]
@@ -21,11 +22,15 @@ _MOST_EXCITONS = 200
 
 @dataclass(frozen=True)
 class SiteBath:
-    """All physical baths of some sites that have the same ones."""
+    """All physical baths of some sites that have the same ones.
+
+    If the sites share the bath, `shared` has the weights with which each copy of it meets them.
+    """
 
     environments: tuple[Environment, ...]
     sites: tuple[int, ...]
     horizon: float
+    shared: tuple[SiteWeights, ...] = ()
 
     @cached_property
     def bath(self) -> Combined:
@@ -51,7 +56,14 @@ class SiteBath:
         return (*levels, *(max(free) or own for own in wanted[len(fixed) :] if free))
 
 
-def site_baths(environments: Sequence[Environment], experiment: Experiment) -> list[SiteBath]:
+def site_baths(given: Sequence[Environment], sites: int, experiment: Experiment) -> list[SiteBath]:
+    """The baths to build: the sites' own ones, and then those that they share."""
+    horizon = sum(axis.times[-1] for axis in experiment.axes) or 1.0
+    environments, shared = [each for each in given if not each.correlation], []
+    for each in (each for each in given if each.correlation):
+        alone, common, weights = split_correlation(each, sites, is_response=experiment.is_response)
+        environments += [alone] if alone else []
+        shared += [SiteBath((common,), each.sites, horizon, weights)] if common else []
     places: defaultdict[int, list[int]] = defaultdict(list)
     for place, environment in enumerate(environments):
         for site in environment.sites:
@@ -59,12 +71,15 @@ def site_baths(environments: Sequence[Environment], experiment: Experiment) -> l
     alike: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
     for site in sorted(places):
         alike[tuple(places[site])].append(site)
-    horizon = sum(axis.times[-1] for axis in experiment.axes) or 1.0
     baths = (
-        SiteBath(tuple(environments[place] for place in own), tuple(sites), horizon)
-        for own, sites in alike.items()
+        SiteBath(tuple(environments[place] for place in own), tuple(members), horizon)
+        for own, members in alike.items()
     )
-    return [bath for bath in baths if bath.histogram.downhill.any() or bath.histogram.uphill.any()]
+    return [
+        bath
+        for bath in (*baths, *shared)
+        if bath.histogram.downhill.any() or bath.histogram.uphill.any()
+    ]
 
 
 def transitions(model: Model, experiment: Experiment, bath: SiteBath) -> tuple[Reals, Reals]:
@@ -76,7 +91,7 @@ def transitions(model: Model, experiment: Experiment, bath: SiteBath) -> tuple[R
     energies, vectors = np.linalg.eigh(model.hamiltonian())
     kept = np.unique(np.linspace(0, model.sites - 1, _MOST_EXCITONS).round().astype(int))
     energies, chances = energies[kept], vectors[np.ix_(np.array(bath.sites), kept)] ** 2
-    gaps = abs(np.subtract.outer(energies, energies))
+    gaps = abs(np.subtract.outer(energies, energies)).clip(1 / bath.horizon)
     rates = chances.T @ chances * (bath.bath.power_spectrum(gaps) + bath.bath.power_spectrum(-gaps))
     np.fill_diagonal(rates, 0)
     waits = [axis.times[-1] for axis in experiment.axes[1:-1]]

@@ -30,6 +30,7 @@ _MARGIN, _CHANCE = 2.0, 3.3
 # Errors that are not random may take this share of the budget, and the draws need the rest.
 _MOST_BIAS = 0.75
 _MOST_UNSEEN_BIAS = 0.6
+_MOST_SHARING = 8
 _MOST_AMPLITUDES = 2**22
 
 
@@ -55,7 +56,9 @@ def from_bias(bias: float, spread: float, budget: float) -> Verdict:
 
 def fits_in_memory(plan: Plan, sites: int) -> bool:
     """Whether trajectories with this plan's modes are small enough to try."""
-    levels = (mode.levels ** len(bath.sites) for bath in plan.baths for mode in bath.modes)
+    if any(bath.shared and bath.modes and len(bath.sites) > _MOST_SHARING for bath in plan.baths):
+        return False
+    levels = (mode.levels ** len(bath.copies) for bath in plan.baths for mode in bath.modes)
     return bool(sites**2 * math.prod(levels) <= _MOST_AMPLITUDES)
 
 
@@ -120,10 +123,16 @@ class Trial:
 
     def _own(self, plan: Plan) -> Plan:
         place = {site: k for k, site in enumerate(self.sites)}
-        baths = (
-            replace(b, sites=tuple(place[s] for s in b.sites if s in place)) for b in plan.baths
-        )
-        return replace(plan, baths=tuple(bath for bath in baths if bath.sites))
+        baths = []
+        for bath in plan.baths:
+            copies = (tuple((place[s], u) for s, u in copy if s in place) for copy in bath.shared)
+            shared, sites = (
+                tuple(filter(None, copies)),
+                tuple(place[s] for s in bath.sites if s in place),
+            )
+            if shared or (sites and not bath.shared):
+                baths.append(replace(bath, sites=sites, shared=shared))
+        return replace(plan, baths=tuple(baths))
 
     def _work(self, plan: Plan) -> TrajectoryWork:
         problem, own = self.problem, self._own(plan)

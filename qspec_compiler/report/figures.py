@@ -52,7 +52,7 @@ def figures(
         "signal": problem.experiment.signal,
         "sites": problem.model.sites,
         "modes": len(problem.model.modes)
-        + sum(len(b.modes) * len(b.sites) for b in build.plan.baths),
+        + sum(len(b.modes) * len(b.copies) for b in build.plan.baths),
         "grid": {axis.name: len(axis.times) for axis in problem.experiment.axes},
         "members": members,
         "recipe": options.recipe,

@@ -6,24 +6,31 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from qspec_compiler.physics.baths import Drude, Tabulated, Underdamped
+from qspec_compiler.physics.baths import Density, Drude, Ohmic, Tabulated, Underdamped
 from qspec_compiler.physics.model import MOST_LEVELS
 from qspec_compiler.spec import limits
 from qspec_compiler.spec.fields import (
     NOT_NEGATIVE,
     POSITIVE,
     Energy,
+    Length,
+    Number,
     Site,
     Sites,
     Table,
     Temperature,
     Tunable,
     by_kind,
+    scoped,
     whole,
 )
-from qspec_compiler.spec.mistakes import Mistake, check_limit
+from qspec_compiler.spec.mistakes import Mistake, at, check_limit
+from qspec_compiler.spec.quantities import Scope, number
 
 AUTO = "auto"
+# A vibration without damping is given so little that it loses this share over the experiment.
+_UNDAMPED_LOSS = 1e-4
+_MOST_VIBRATIONS = 2000
 
 _Levels = Annotated[Any, whole(2, MOST_LEVELS, AUTO)]
 _Rate = Annotated[Tunable, NOT_NEGATIVE]
@@ -54,6 +61,33 @@ def _spectrum_points(points: list[list[float]]) -> list[list[float]]:
     return sorted(points)
 
 
+def _vibration_rows(scope: Scope, rows: Any) -> list[tuple[float, float, float | None]]:
+    """Each row's frequency, Huang–Rhys factor and damping, if it has one."""
+    if not (isinstance(rows, list) and rows):
+        raise Mistake("give rows of a frequency, a Huang–Rhys factor and, if you like, a damping")
+    check_limit(len(rows), _MOST_VIBRATIONS, "vibrations", "leave out the weakest")
+    read = []
+    for place, row in enumerate(rows):
+        with at(place):
+            if not (isinstance(row, list) and len(row) in (2, 3)):
+                raise Mistake("give a frequency, a Huang–Rhys factor and, if you like, a damping")
+            frequency, factor, *damping = (
+                scope.energy(row[0]),
+                number(row[1]),
+                *map(scope.energy, row[2:]),
+            )
+            if frequency < limits.LEAST_MAGNITUDE or min([factor, *damping]) < 0:
+                raise Mistake("give a positive frequency, and no negative factor or damping")
+            read.append((frequency, factor, damping[0] if damping else None))
+    return read
+
+
+def _exponent(value: float) -> float:
+    if not 0.25 <= value <= 10:
+        raise Mistake(f"{value:g} cannot be used; give an exponent from 0.25 to 10")
+    return value
+
+
 class _Kind(Table):
     """A table whose `kind` decides which keys it has."""
 
@@ -72,8 +106,8 @@ class DrudeTerm(_Kind):
     reorganization: Annotated[Energy, NOT_NEGATIVE]
     cutoff: Annotated[Energy, POSITIVE]
 
-    def density(self) -> Drude:
-        return Drude(self.reorganization, self.cutoff)
+    def densities(self, horizon: float) -> list[Density]:
+        return [Drude(self.reorganization, self.cutoff)]
 
 
 class UnderdampedTerm(_Kind):
@@ -83,8 +117,8 @@ class UnderdampedTerm(_Kind):
     frequency: Annotated[Energy, POSITIVE]
     damping: Annotated[Energy, POSITIVE]
 
-    def density(self) -> Underdamped:
-        return Underdamped(self.reorganization, self.frequency, self.damping)
+    def densities(self, horizon: float) -> list[Density]:
+        return [Underdamped(self.reorganization, self.frequency, self.damping)]
 
 
 class TabulatedTerm(_Kind):
@@ -92,12 +126,42 @@ class TabulatedTerm(_Kind):
 
     file: Annotated[list[list[Energy]], AfterValidator(_density_points)]
 
-    def density(self) -> Tabulated:
+    def densities(self, horizon: float) -> list[Density]:
         frequencies, values = zip(*self.file, strict=True)
-        return Tabulated(frequencies, values)
+        return [Tabulated(frequencies, values)]
 
 
-TERMS = {"drude": DrudeTerm, "underdamped": UnderdampedTerm, "tabulated": TabulatedTerm}
+class OhmicTerm(_Kind):
+    reorganization: Annotated[Energy, NOT_NEGATIVE]
+    cutoff: Annotated[Energy, POSITIVE]
+    exponent: Annotated[Number, AfterValidator(_exponent)] = 1.0
+
+    def densities(self, horizon: float) -> list[Density]:
+        return [Ohmic(self.reorganization, self.cutoff, self.exponent)]
+
+
+class VibrationsTerm(_Kind):
+    file: Annotated[Any, scoped(_vibration_rows)]
+    damping: Annotated[Energy, NOT_NEGATIVE] | None = None
+
+    def densities(self, horizon: float) -> list[Density]:
+        found: list[Density] = []
+        for frequency, factor, own in self.file:
+            if (damping := self.damping if own is None else own) is None:
+                mend = "give it here, or in a third column; 0 means none"
+                raise Mistake(f"this is missing, and a vibration needs it; {mend}", "damping")
+            least = _UNDAMPED_LOSS * min(1 / (horizon or 1.0), frequency)
+            found.append(Underdamped(factor * frequency, frequency, max(damping, least)))
+        return found
+
+
+TERMS: dict[str, type[Table]] = {
+    "drude": DrudeTerm,
+    "ohmic": OhmicTerm,
+    "underdamped": UnderdampedTerm,
+    "vibrations": VibrationsTerm,
+    "tabulated": TabulatedTerm,
+}
 
 
 class SiteRate(_OnSites):
@@ -113,7 +177,12 @@ class Trap(_Kind):
     site: Site
 
 
-class LorentzianTable(_OnSites):
+class _WithMemory(_OnSites):
+    correlation: Any = None
+    correlation_length: Annotated[Length, POSITIVE] | None = None
+
+
+class LorentzianTable(_WithMemory):
     """The keys of a Lorentzian bath, which is written as its pseudomodes."""
 
     amplitude: _Rate
@@ -123,7 +192,7 @@ class LorentzianTable(_OnSites):
     copies: Annotated[int, whole(1, limits.MOST_COPIES)] = 1
 
 
-class FittedBath(_OnSites):
+class FittedBath(_WithMemory):
     """The keys that all baths share whose modes are found by a fit."""
 
     modes: Annotated[int, whole(0, limits.MOST_FITTED_MODES)] = 2
@@ -160,6 +229,14 @@ class TabulatedBath(WarmBath, TabulatedTerm):
     """A bath with a tabulated spectral density."""
 
 
+class OhmicBath(WarmBath, OhmicTerm):
+    pass
+
+
+class VibrationsBath(WarmBath, VibrationsTerm):
+    pass
+
+
 class SumBath(WarmBath):
     """A bath whose spectral density is a sum of terms."""
 
@@ -170,7 +247,9 @@ BATHS: dict[str, type[Table]] = {
     "lorentzian": LorentzianTable,
     "memoryless": SiteRate,
     "drude": DrudeBath,
+    "ohmic": OhmicBath,
     "underdamped": UnderdampedBath,
+    "vibrations": VibrationsBath,
     "tabulated": TabulatedBath,
     "sum": SumBath,
     "power-spectrum": SpectrumBath,

@@ -12,6 +12,7 @@ from qspec_compiler.errors import SpecError
 from qspec_compiler.lorentzians.fit import BathFit, fit_bath
 from qspec_compiler.physics.baths import (
     Bath,
+    Correlation,
     Environment,
     Lorentzian,
     QutipBath,
@@ -21,6 +22,7 @@ from qspec_compiler.physics.baths import (
 from qspec_compiler.physics.line_shape import histogram
 from qspec_compiler.physics.model import Mode, Model
 from qspec_compiler.spec import bath_schema as kinds
+from qspec_compiler.spec.correlation import correlation_by_distance, read_correlation
 from qspec_compiler.spec.fields import chosen_sites
 from qspec_compiler.spec.limits import MOST_MODES
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit
@@ -40,25 +42,44 @@ def check_environment(spec: Spec, sites: int) -> None:
     check_limit(modes, MOST_MODES, "modes", "take fewer copies, modes or sites", "bath")
 
 
-def physical_baths(spec: Spec, sites: int, energy_scale: float) -> tuple[Environment, ...]:
+def physical_baths(
+    spec: Spec, system: Model, energy_scale: float, horizon: float
+) -> tuple[Environment, ...]:
     """Every bath that has a memory, with what the spec fixes of its modes."""
     found = []
     for place, table in enumerate(spec.bath):
-        given = table.model_fields_set
         if isinstance(table, kinds.SiteRate):
             continue
+        given, sites = table.model_fields_set, tuple(_sites_of(table, system.sites))
         levels = table.levels if "levels" in given and table.levels != kinds.AUTO else None
-        if isinstance(table, kinds.LorentzianTable):
-            bath: Bath = Lorentzian(table.amplitude, table.width, table.center)
-            modes = table.copies if levels or "copies" in given else None
-        else:
-            with at("bath", place):
-                bath, modes = (
-                    _physical(table, energy_scale),
-                    table.modes if "modes" in given else None,
-                )
-        found.append(Environment(bath, tuple(_sites_of(table, sites)), modes, levels))
+        with at("bath", place):
+            if isinstance(table, kinds.LorentzianTable):
+                bath: Bath = Lorentzian(table.amplitude, table.width, table.center)
+                modes = table.copies if levels or "copies" in given else None
+            else:
+                bath = _physical(table, energy_scale, horizon)
+                modes = table.modes if "modes" in given else None
+            correlation = _correlation(table, system, sites)
+            if correlation and not spec.compile.total_error:
+                raise Mistake("only the planner builds a shared bath; give compile.total_error")
+        found.append(Environment(bath, sites, modes, levels, correlation))
     return tuple(found)
+
+
+def _correlation(table: Any, system: Model, sites: tuple[int, ...]) -> Correlation:
+    if table.correlation_length is None:
+        with at("correlation"):
+            return (
+                () if table.correlation is None else read_correlation(table.correlation, len(sites))
+            )
+    with at("correlation_length"):
+        if table.correlation is not None:
+            raise Mistake("the correlation is given already; remove one of the two")
+        if not system.positions:
+            raise Mistake("this needs the sites' distances; give system.positions")
+        return correlation_by_distance(
+            np.array(system.positions)[list(sites)], table.correlation_length
+        )
 
 
 def fit_baths(spec: Spec, energy_scale: float, horizon: float) -> Fits:
@@ -71,7 +92,7 @@ def fit_baths(spec: Spec, energy_scale: float, horizon: float) -> Fits:
                     mend = "give compile.total_error, or at least one mode"
                     raise Mistake(f"without modes the bath is classical noise; {mend}", "modes")
                 try:
-                    bath, name = _physical(table, energy_scale), f"bath.{place + 1}"
+                    bath, name = _physical(table, energy_scale, horizon), f"bath.{place + 1}"
                     fits[place + 1] = fit_bath(bath, table.modes, horizon, name)
                 except SpecError as error:
                     raise Mistake(str(error)) from None
@@ -154,7 +175,7 @@ def _modes_a_site(bath: object) -> int:
     return bath.copies if isinstance(bath, kinds.LorentzianTable) else 0
 
 
-def _physical(table: Any, energy_scale: float) -> Bath:
+def _physical(table: Any, energy_scale: float, horizon: float) -> Bath:
     """Returns the physical bath that a table describes."""
     if isinstance(table, kinds.EnvironmentBath):
         if not hasattr(table.environment, "power_spectrum"):
@@ -165,7 +186,9 @@ def _physical(table: Any, energy_scale: float) -> Bath:
     terms = table.terms if isinstance(table, kinds.SumBath) else [table]
     if not terms:
         raise Mistake("the list is empty; give at least one spectral density", "terms")
-    return ThermalBath(tuple(term.density() for term in terms), table.temperature)
+    return ThermalBath(
+        tuple(d for term in terms for d in term.densities(horizon)), table.temperature
+    )
 
 
 def _lorentzians(bath: object, fit: BathFit | None) -> list[tuple[Coefficient, ...]]:

@@ -62,7 +62,7 @@ def load_as_written(problem: Problem) -> Problem:
     planned = ("total_error", "classical_noise", "draws", "seed", "encoding")
     settings = {key: value for key, value in problem.spec["compile"].items() if key not in planned}
     baths = [
-        {k: v for k, v in bath.items() if (k, v) != ("modes", 0)}
+        {k: v for k, v in bath.items() if (k, v) != ("modes", 0) and "correlation" not in k}
         for bath in problem.spec.get("bath", ())
     ]
     spec = {
@@ -90,7 +90,7 @@ def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem
     presentation = settings.build_presentation(spec, system, scope.units)
 
     scale = scope.units.energy_scale
-    physical = environment.physical_baths(spec, system.sites, scale)
+    physical = environment.physical_baths(spec, system, scale, horizon)
     fits = environment.fit_baths(spec, scale, horizon)
     model, free = environment.add_environment(system, spec, fits)
     if free:

@@ -28,7 +28,7 @@ def collision(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: int
 
     4 CX for two levels. Above two, the damping takes away up to `jumps` quanta (1 or 2).
     """
-    (site,), mode = registers[0].wires, registers[1]
+    site, mode = registers[0].wires[0], registers[-1]
     if any(map(is_symbolic, op.args)) or (len(mode.wires) > 1 and mode.encoding != "binary"):
         raise IRError("COLLIDE needs numbers as its arguments, and a mode in binary code")
     turn, decay, *parts = op.args
@@ -44,7 +44,13 @@ def collision(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: int
 
     # Each kick is real in a frame that is turned by its phase. Damping is the same in all frames.
     start, end = cmath.phase(first), cmath.phase(second)
+    if len(registers) == 1:
+        # Without a site s is 1, which is −2 times what it is for a site that is not excited.
+        ops = [*rotated(math.pi - start), *displaced(2 * first), *rotated(start - turn - end)]
+        return [*ops, *damp, release, *displaced(2 * second), *rotated(end - math.pi)]
     ops = [parity, *rotated(-start), *displaced(first)]
+    if not (decay or second):
+        return [*ops, *rotated(start - turn), parity]
     if mode.levels == 2:
         # As a rotation about X the second kick passes the damping's last CX. That CX then gives
         # the ancilla its share of the parity for nothing.
@@ -58,12 +64,19 @@ def collision(op: Op, registers: Sequence[Register], ancilla: int, *, jumps: int
 
 
 @cache
-def collision_cx(levels: int, jumps: int) -> int:
-    """The CX of one step of a mode with so many levels."""
+def collision_cx(levels: int, jumps: int, sharing: int = 0) -> int:
+    """The CX of one step of a mode with so many levels, which `sharing` sites may share."""
     qubits = (levels - 1).bit_length()
     registers = Register((0,)), Register(tuple(range(1, qubits + 1)), levels, "binary")
-    op = Op("collide", (), (0.3, 0.3, 0.1, 0.2, 0.3, 0.1))
-    return sum(len(g.targets) == 2 for g in collision(op, registers, qubits + 1, jumps=jumps))
+
+    def cx(held: Sequence[Register], *sizes: float) -> int:
+        gates = collision(Op("collide", (), sizes), held, qubits + 1, jumps=jumps)
+        return sum(len(gate.targets) == 2 for gate in gates)
+
+    step = 0.3, 0.3, 0.1, 0.2, 0.3, 0.1
+    if not sharing:
+        return cx(registers, *step)
+    return cx(registers[1:], *step) + 2 * sharing * cx(registers, 0, 0, 0.1, 0.2, 0, 0)
 
 
 def _displacement(distance: float, mode: Register) -> Reals:

@@ -32,21 +32,29 @@ def find_channels(
 ) -> list[Channel]:
     """A channel for each set of sites that have the same baths."""
     baths: dict[int, list[Bath]] = {}
+    channels = [_shared(sites, each, experiment) for each in environments if each.correlation]
     for environment in environments:
-        for site in environment.sites:
+        for site in () if environment.correlation else environment.sites:
             baths.setdefault(site, []).append(environment.bath)
     alike: dict[tuple[Bath, ...], list[int]] = {}
     for site, own in sorted(baths.items()):
         alike.setdefault(tuple(own), []).append(site)
-    channels = []
     for shared, members in alike.items():
         vectors = np.equal.outer(members, np.arange(sites)).astype(float)
         if not experiment.is_response and len(members) == sites <= _MOST_SITES_TO_MIX:
             # Populations do not feel what shakes all sites alike.
             vectors = _differences(sites)
-        if len(vectors):
-            channels.append(Channel(shared, vectors))
-    return channels
+        channels.append(Channel(shared, vectors))
+    return [channel for channel in channels if len(channel.vectors)]
+
+
+def _shared(sites: int, environment: Environment, experiment: Experiment) -> Channel:
+    """The channel of a bath whose copies are correlated, from a factorisation of that matrix."""
+    places = np.equal.outer(environment.sites, np.arange(sites)).astype(float)
+    if not experiment.is_response and len(places) == sites <= _MOST_SITES_TO_MIX:
+        places -= 1 / sites
+    _, values, rows = np.linalg.svd(places.T @ np.array(environment.correlation) @ places)
+    return Channel((environment.bath,), (np.sqrt(values)[:, None] * rows)[values > 1e-9])
 
 
 def _differences(sites: int) -> Reals:

@@ -15,6 +15,7 @@ from qspec_ir.program import Op, Program
 
 # A wider register (in unary code) is read only on the states that it reaches.
 _FEW_QUBITS = 6
+_MOST_CONTROLS = 12
 
 
 class ModeChannels:
@@ -28,6 +29,11 @@ class ModeChannels:
     ) -> None:
         touched = {wire for ops in leaves.values() for op in ops for wire in op.targets}
         self.controls = sorted(touched & basis.bit.keys())
+        if len(self.controls) > _MOST_CONTROLS:
+            raise BackendError(
+                f"{len(self.controls)} sites share one mode, and the builtin engine takes up to "
+                f"{_MOST_CONTROLS}; set bath.modes = 0, which leaves classical noise alone"
+            )
         self.leaves = {n: localised(ops, [*wires, *self.controls]) for n, ops in leaves.items()}
         self._qubits = len(wires)
         self.kraus = cache(self._find_kraus)
