@@ -76,7 +76,7 @@ def test_a_file_adds_rates_and_times_to_a_profile(load):
         (GATES + "coupling = [[0, 5]]\nqubits = 5", "qubits: give at least 6"),
         (GATES + 'loops = "no"', "loops: give true or false"),
         (GATES + 'name = "a\\nb"', "name: give one line"),
-        (GATES + "format = 2", "reads format 1"),
+        (GATES + "format = 3", "reads format 1 to 2"),
         (GATES + "[errors]\ntwo_qubit = 0.995", "errors.two_qubit: give the chance of an error"),
         (GATES + "[errors]\ntwo_qubit = nan", "errors.two_qubit"),
         (GATES + "[errors]\nqubits = 4", "move this key above"),

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from qspec_backends.devices.profile import Costs, Device
+from qspec_backends.devices.figures import Costs
+from qspec_backends.devices.profile import Device
 from qspec_ir.counts import Counts, Tally
 from qspec_ir.depth import CriticalPath
 from qspec_ir.program import Choice, Program, Run

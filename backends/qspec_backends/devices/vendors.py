@@ -1,8 +1,21 @@
-"""The built-in profiles, as the tables of a device file. They carry no error rates or times."""
+"""Vendors' names for gates, and the built-in profiles, which carry no error rates or times."""
 
 from __future__ import annotations
 
 from typing import Any
+
+from qspec_ir.operations import OPERATIONS
+
+ENTANGLERS = ("cx", "cz", "rzz")
+GATES = {name for name, record in OPERATIONS.items() if record.matrix} | {"reset"}
+GATE_ALIASES = {
+    **dict.fromkeys(("r", "phasedx", "phased_x", "u1q"), "prx"),
+    **dict.fromkeys(("zz", "zzphase"), "rzz"),
+    "cnot": "cx",
+    "u": "u3",
+    "v": "sx",
+    "si": "sdg",
+}
 
 
 def _heron_coupling() -> list[list[int]]:
@@ -27,25 +40,36 @@ def _garnet_coupling() -> list[list[int]]:
     ]
 
 
+BRAKET_LIMITS = {"circuits_per_job": 100, "shots_per_job": 200_000, "bytes_per_job": 5_000_000}
+
 BUILT_IN: dict[str, dict[str, Any]] = {
     "ibm-heron": {
         "vendor": "ibm",
         "gates": ["cz", "rz", "sx", "x", "reset"],
         "coupling": _heron_coupling(),
         "loops": False,
+        "limits": {"shots_per_job": 10_000_000},
     },
     "quantinuum": {
         "vendor": "quantinuum",
         "gates": ["rzz", "rz", "prx", "reset"],
         "qubits": 56,
         "loops": False,
+        "limits": {"circuits_per_job": 1, "shots_per_job": 10_000},
     },
     "iqm": {
         "vendor": "iqm",
         "gates": ["cz", "prx", "reset"],
         "coupling": _garnet_coupling(),
         "loops": False,
+        "limits": {**BRAKET_LIMITS, "shots_per_circuit": 20_000},
     },
-    "ionq": {"vendor": "ionq", "gates": ["rzz", "rx", "ry", "rz"], "qubits": 36, "loops": False},
+    "ionq": {
+        "vendor": "ionq",
+        "gates": ["rzz", "rx", "ry", "rz"],
+        "qubits": 36,
+        "loops": False,
+        "limits": {"shots_per_circuit": 5_000, "least_shots": 100, "gates_per_circuit": 2_000},
+    },
 }
 ALIASES = {"heron": "ibm-heron", "ibm": "ibm-heron"}

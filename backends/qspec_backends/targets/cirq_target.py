@@ -45,8 +45,13 @@ def _angle(value: Coefficient) -> Coefficient:
     return value.at(sympy.Symbol(value.name)) if isinstance(value, Drawn) else value
 
 
+def cirq_gate(name: str, angles: Sequence[Coefficient] = ()) -> cirq.Gate:
+    """Returns Cirq's gate for one of the IR's."""
+    return _GATES[name](*map(_angle, angles))
+
+
 def _moments(ops: Sequence[Op]) -> list[cirq.Moment]:
-    gates = (_GATES[o.name](*map(_angle, o.args)).on(*map(cirq.LineQubit, o.targets)) for o in ops)
+    gates = (cirq_gate(o.name, o.args).on(*map(cirq.LineQubit, o.targets)) for o in ops)
     return list(cirq.Circuit(gates).moments)
 
 
