@@ -9,6 +9,7 @@ from typing import Any
 
 from qspec_backends.devices.profile import Device, load_device
 from qspec_backends.export.writer import MAX_BYTES
+from qspec_backends.folder_claim import claimed
 from qspec_compiler.circuit import Circuit, circuits_of
 from qspec_compiler.driver.accuracy_warnings import warn_of_limits, warn_of_plan
 from qspec_compiler.driver.build import Build
@@ -18,8 +19,8 @@ from qspec_compiler.driver.validation import validate
 from qspec_compiler.errors import SpecError
 from qspec_compiler.report.figures import figures
 from qspec_compiler.report.tables import Report
-from qspec_compiler.report.terminal import progress as show_progress
 from qspec_compiler.report.validation import Validation
+from qspec_compiler.report.waiting import progress as show_progress
 from qspec_compiler.results.result import Result
 from qspec_compiler.spec.load import load_problem
 from qspec_ir.text import to_text
@@ -91,6 +92,7 @@ class Compilation:
         device: PathLike | None = None,
         stderr: float | None = None,
         closed_forms: bool = False,
+        progress: bool = False,
     ) -> Report:
         """Counts qubits, gates, depth, circuits and shots.
 
@@ -98,15 +100,20 @@ class Compilation:
             device: A profile's name, such as "ibm-heron", or a device file. Adds its native gates.
             stderr: The standard error to count shots for. By default, 1% of a diagram's size.
             closed_forms: Whether to add the counts as formulas in the numbers of steps.
+            progress: Whether to say on stderr what is taking long.
 
         Example:
             report = compile("example:dimer_absorption").report()
             print(report["qubits"], report["step"]["cx"])
         """
-        found = figures(
-            self._build, device=_profile(device), standard_error=stderr, closed_forms=closed_forms
-        )
-        self._warn()
+        with show_progress("Reporting", progress):
+            found = figures(
+                self._build,
+                device=_profile(device),
+                standard_error=stderr,
+                closed_forms=closed_forms,
+            )
+            self._warn()
         return Report(found)
 
     def circuits(
@@ -158,14 +165,14 @@ class Compilation:
             at: The times to keep of each delay, in the spec's unit. By default, all.
             device: A profile's name or a device file, to route for and take the gates from.
             max_bytes: A larger export is refused.
-            progress: Whether to show a progress bar.
+            progress: Whether to say on stderr what is taking long, and how far it is.
 
         Example:
             compile("example:dimer_absorption").export("programs", at={"t1": 0})
         """
         selection = Selection(self._build, diagrams, at or {}, _profile(device))
-        self._warn()
-        with show_progress("Writing", progress) as advance:
+        with show_progress("Exporting", progress) as advance:
+            self._warn()
             return selection.export(Path(folder), target, unroll, bind, max_bytes, advance)
 
     def run(
@@ -191,7 +198,7 @@ class Compilation:
             jobs: How many local processes share the work.
             scheduler: The address of a Dask cluster that shares the work.
             resume: Whether to continue from the checkpoint in `folder`.
-            progress: Whether to show a progress bar.
+            progress: Whether to say on stderr what is taking long, and how far it is.
             trajectories: Has the builtin engine follow this many pure states, in place of ρ.
 
         Example:
@@ -199,10 +206,10 @@ class Compilation:
             print(result.response, result.stderr)
         """
         execution = Execution(engine, shots, seed, jobs, scheduler, trajectories)
-        # A run that resumes takes its plan from its checkpoint.
-        self._warn(of_plan=not resume)
-        with show_progress("Running", progress) as advance:
-            place = None if folder is None else Path(folder)
+        place = None if folder is None else Path(folder)
+        with claimed(place), show_progress("Running", progress) as advance:
+            # A run that resumes takes its plan from its checkpoint.
+            self._warn(of_plan=not resume)
             return execution.result(self._build, place, resume, advance)
 
     def validate(

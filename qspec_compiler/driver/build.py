@@ -18,6 +18,7 @@ from qspec_compiler.planning.step_error import SECONDS_TO_SOLVE, StepError
 from qspec_compiler.planning.step_search import choose_time_step
 from qspec_compiler.problem import Problem
 from qspec_ir.program import Program
+from qspec_ir.progress import activity
 
 
 class Build:
@@ -63,6 +64,7 @@ class Build:
         options = replace(self.problem.options, **changes)
         return Build(replace(self.problem, options=options), plan or self.plan)
 
+    @activity("planning")
     def _find_plan(self) -> Plan:
         problem, options = self.problem, self.problem.options
         if problem.is_planned:

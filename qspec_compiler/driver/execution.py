@@ -18,7 +18,6 @@ from qspec_backends.engines.protocol import Advance, Trajectories
 from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates
-from qspec_backends.files import staged_folder
 from qspec_backends.registry import load_backend
 from qspec_compiler.driver.build import Build
 from qspec_compiler.errors import QspecWarning
@@ -110,9 +109,6 @@ class Execution:
         return result
 
     def _checkpoint(self, build: Build, folder: Path, resume: bool) -> Checkpoint:
-        # A folder that cannot be written must fail now, and not after the run.
-        with staged_folder(folder):
-            pass
         more = [self.trajectories] if self.trajectories else []
         settings = [build.problem.spec, self.engine, self.shots, self.seed, *more]
         asked = json.dumps(settings, sort_keys=True, default=int)

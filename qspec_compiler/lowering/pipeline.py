@@ -22,6 +22,7 @@ from qspec_compiler.lowering.unoptimised_cost import UnoptimisedCost
 from qspec_compiler.physics.model import Experiment, Model, Options
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program
+from qspec_ir.progress import activity
 from qspec_ir.verify import verify
 
 Pass = Callable[[Program], Program]
@@ -69,11 +70,13 @@ class Pipeline:
         verify(program)
         yield "lift", program
         for name, run in self.passes().items():
-            before, program = program, run(program)
-            if program != before:
-                verify(program)
+            with activity(f"pass {name}"):
+                before, program = program, run(program)
+                if program != before:
+                    verify(program)
             yield name, program
 
+    @activity("compiling")
     def lower(self, program: Program) -> Program:
         """Returns the program after all passes."""
         for _, lowered in self.stages(program):

@@ -19,6 +19,7 @@ from qspec_compiler.planning.plan import Plan
 from qspec_compiler.planning.site_baths import Levels, site_baths
 from qspec_compiler.problem import Problem
 from qspec_ir.noise import MOST_SUBSTEPS
+from qspec_ir.progress import activity
 
 # The modes that a site may get, by their levels, and the quanta that one can lose in a step.
 _LADDER: tuple[tuple[Levels, int], ...] = (
@@ -109,7 +110,7 @@ class _Search:
             {self._rung(*entry, sharing) for entry in _LADDER for sharing in (False, True)}
         )
         self._judged: dict[_Choice, Plan] = {}
-        self._candidate = cache(self._build)
+        self._candidate = cache(activity("fitting the baths")(self._build))
 
     def cheapest(self, assess: Assess) -> Plan | None:
         """Tries the cheapest untried choice, until none is left that could beat the best so far."""

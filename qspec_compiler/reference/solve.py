@@ -13,8 +13,10 @@ from qspec_compiler.reference.response import Evolution, responses
 from qspec_compiler.reference.sectors import Sector, block_shapes, mode_states, population_sector
 from qspec_compiler.reference.superoperators import Liouvillian, States, dipole_maps, emission
 from qspec_ir.arrays import Complexes
+from qspec_ir.progress import activity
 
 
+@activity("solving the master equation")
 def solve(model: Model, experiment: Experiment) -> Complexes:
     """Solves the master equation of a model for an experiment.
 

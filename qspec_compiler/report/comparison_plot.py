@@ -28,9 +28,10 @@ from qspec_compiler.results.plots.canvas import (
 from qspec_compiler.results.plots.view import covering, signal_range, slices
 from qspec_compiler.results.populations import trace_populations
 from qspec_compiler.results.result import Result, build_result
-from qspec_compiler.results.spectrum import Spectrum, Transform
+from qspec_compiler.results.transform import SpectrumData, Transform
 from qspec_ir.arrays import Reals
 from qspec_ir.errors import QspecError
+from qspec_ir.progress import activity
 
 _NO_REFERENCE = "No reference: the model is too large to solve"
 _MOST_POPULATIONS, _MOST_CURVES, _MOST_ROWS, _MOST_MARKERS = 10, 4, 4, 30
@@ -66,6 +67,7 @@ def check_plot_path(path: Path) -> None:
             raise QspecError(f"{path}: the plot is a PNG image; give a name that ends in .png")
 
 
+@activity("drawing the comparison")
 def save_comparison(build: Build, checked: Checked, path: Path) -> None:
     """Writes a PNG file, whole or not at all."""
     check_plot_path(path)
@@ -114,7 +116,7 @@ def _draw_populations(found: Result, reference: Result, sheet: _Sheet) -> None:
 
 def _draw_spectra(found: Result, reference: Result, sheet: _Sheet) -> None:
     transform = Transform(found)
-    ours, theirs = transform.spectrum(), reference.spectrum()
+    ours, theirs = transform.spectrum(), Transform(reference).spectrum()
     quanta = {delay: axis.quanta[-1] for delay, axis in transform.frequency_axes.items()}
     if len(quanta) > 1:
         _draw_maps(ours, theirs, quanta, sheet)
@@ -134,7 +136,11 @@ def _draw_spectra(found: Result, reference: Result, sheet: _Sheet) -> None:
 
 
 def _pairs(
-    ours: Spectrum, theirs: Spectrum, plotted: Sequence[int], quanta: Mapping[int, int], most: int
+    ours: SpectrumData,
+    theirs: SpectrumData,
+    plotted: Sequence[int],
+    quanta: Mapping[int, int],
+    most: int,
 ) -> list[_Pair]:
     """The real parts, sliced at the same places and normalised to the reference's largest."""
     # `slices` takes its places and its scale from the real part, and carries the other along.
@@ -145,7 +151,7 @@ def _pairs(
     ]
 
 
-def _in_time(ours: Spectrum, theirs: Spectrum, axis: int) -> list[_Pair]:
+def _in_time(ours: SpectrumData, theirs: SpectrumData, axis: int) -> list[_Pair]:
     """Both parts of a response that has nothing to transform, in its own units."""
     pairs = []
     for part, factor in (("Re", 1), ("Im", -1j)):
@@ -171,7 +177,7 @@ def _draw_curves(
         if sheet.reference:
             panels.append(add_axes(figure, LEFT, BOTTOM, _WIDTH, _LOWER))
             panels[1].set_ylabel("Difference")
-            panels[1].ticklabel_format(axis="y", scilimits=(-2, 3))
+            panels[1].ticklabel_format(axis="y", scilimits=(-3, 3))
             panels[1].locator_params(axis="y", nbins=4, steps=[1, 2, 5])
             panels[0].tick_params(labelbottom=False)
             keys.append(Line2D([], [], color="k", linestyle="--", linewidth=0.8))
@@ -200,7 +206,9 @@ def _draw_curves(
         panels[-1].set_xlabel(x_label)
 
 
-def _draw_maps(ours: Spectrum, theirs: Spectrum, quanta: Mapping[int, int], sheet: _Sheet) -> None:
+def _draw_maps(
+    ours: SpectrumData, theirs: SpectrumData, quanta: Mapping[int, int], sheet: _Sheet
+) -> None:
     """A row a waiting time: both maps on one colour scale, and their difference on its own."""
     *earlier, last = quanta
     # Excitation runs across and detection upward, but a multiple-quantum axis is upright.

@@ -24,6 +24,7 @@ from qspec_compiler.report.resources import resources
 from qspec_compiler.spec.load import load_as_written
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program
+from qspec_ir.progress import activity
 
 FORMAT = 1
 
@@ -109,6 +110,7 @@ def _accuracy(step: Plan, problem: Problem) -> dict[str, Any]:
     return {"tolerance": tolerance, "error": step.error, "method": step.method}
 
 
+@activity("planning the paper's recipe, to compare with")
 def _paper_build(build: Build) -> Build:
     """Returns the paper recipe's build at the same tolerance, or at the same dt if given."""
     step = build.plan

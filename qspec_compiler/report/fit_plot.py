@@ -23,6 +23,7 @@ from qspec_compiler.results.plots.canvas import (
     axis_label,
     saved_figure,
 )
+from qspec_ir.progress import activity
 
 FORMAT = 1
 
@@ -34,6 +35,7 @@ _SPIKE = 20
 _LOG_RANGE = 1e5
 
 
+@activity("drawing the fits")
 def save_fits(problem: Problem, folder: Path) -> list[Path]:
     """Writes fit.png and fit.json, both or neither. With no fitted bath, writes nothing."""
     if not problem.fits:

@@ -13,6 +13,7 @@ from qspec_compiler.lowering.synthesis.registers import qubits_for
 from qspec_compiler.physics.baths import QutipBath
 from qspec_compiler.physics.model import Mode
 from qspec_compiler.problem import Problem
+from qspec_ir.progress import activity
 
 
 class LorentzianSummary(TypedDict):
@@ -68,6 +69,7 @@ def one_more_mode(fit: BathFit) -> BathFit:
     return best_fit(fit.bath, len(fit.lorentzians) + 1, fit.horizon)
 
 
+@activity("fitting the bath")
 def summarize(problem: Problem, place: int) -> BathSummary:
     """Returns the summary of the fitted bath at a place in the spec, counted from 1."""
     fit, written = problem.fits[place], written_baths(problem)[place]

@@ -10,6 +10,7 @@ from qspec_compiler.planning.budget import plan_budget
 from qspec_compiler.planning.cache import cached_plan
 from qspec_compiler.planning.plan import BuiltBath
 from qspec_compiler.presentation import Units
+from qspec_ir.progress import activity
 
 
 def plan_figures(build: Build) -> dict[str, Any]:
@@ -49,6 +50,7 @@ def bath_figures(bath: BuiltBath, units: Units) -> dict[str, Any]:
     }
 
 
+@activity("planning the alternative")
 def with_noise_switched(build: Build) -> Build:
     """The same problem with `classical_noise` the other way, planned from estimates alone."""
     options = build.problem.options

@@ -9,8 +9,10 @@ from qspec_backends.shots import shots_for_error
 from qspec_ir.counts import Counts, Tally, circuit_total, circuits_per_point
 from qspec_ir.depth import CriticalPath
 from qspec_ir.program import Program, Run
+from qspec_ir.progress import activity
 
 
+@activity("counting gates")
 def resources(program: Program, members: int, standard_error: float) -> dict[str, Any]:
     """Counts the qubits, gates, depth, circuits and shots of a program.
 

@@ -1,10 +1,9 @@
-"""Tables and progress bars, alike in every command."""
+"""Tables, alike in every command and in notebooks."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import io
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from rich import box
@@ -12,7 +11,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-_SECONDS_BETWEEN_LINES = 15
+_HTML = '<pre style="font-family: monospace; line-height: 1.25">{code}</pre>'
 
 
 class Printable(dict[str, Any]):
@@ -22,10 +21,18 @@ class Printable(dict[str, Any]):
         raise NotImplementedError
 
     def __str__(self) -> str:
-        console = Console(width=100, color_system=None)
-        with console.capture() as captured:
-            console.print(self.__rich__())
-        return "\n".join(line.rstrip() for line in captured.get().splitlines())
+        return "\n".join(line.rstrip() for line in self._printed().export_text().splitlines())
+
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return self._printed().export_html(code_format=_HTML, inline_styles=True)
+
+    def _printed(self) -> Console:
+        console = Console(file=io.StringIO(), width=100, record=True, force_jupyter=False)
+        console.print(self.__rich__())
+        return console
 
 
 def table(
@@ -53,42 +60,3 @@ def cell(value: object) -> str:
     if isinstance(value, int):
         return f"{value:,}" if value < 10**13 else f"{value:.3e}"
     return f"{value:.3g}" if isinstance(value, float) else "" if value is None else str(value)
-
-
-@contextmanager
-def progress(description: str, shown: bool) -> Iterator[Callable[[float], None]]:
-    """Yields a function that is told each share of the work as it is done, and shows progress.
-
-    On stderr: a bar on a terminal, and otherwise a line now and then.
-    """
-    console = Console(stderr=True)
-    if not shown:
-        yield lambda share: None
-    elif console.is_terminal:
-        from rich.progress import Progress, SpinnerColumn
-
-        columns = (SpinnerColumn(), *Progress.get_default_columns())
-        with Progress(*columns, console=console, transient=True, speed_estimate_period=600) as bar:
-            task = bar.add_task(description, total=1)
-            yield lambda share: bar.advance(task, share)
-    else:
-        yield _Lines(description, console).advance
-
-
-class _Lines:
-    """Prints progress as a line now and then, where there is no terminal for a bar."""
-
-    def __init__(self, description: str, console: Console) -> None:
-        self._description, self._console = description, console
-        self._done, self._start = 0.0, (time.monotonic(), 0.0)
-        self._printed: float | None = None
-
-    def advance(self, share: float) -> None:
-        self._done, now = self._done + share, time.monotonic()
-        if self._printed is None:
-            # What a resumed run had done before says nothing about its speed.
-            self._start, self._printed = (now, self._done), now
-        elif now - self._printed >= _SECONDS_BETWEEN_LINES and self._start[1] < self._done < 1:
-            left = (now - self._start[0]) * (1 - self._done) / (self._done - self._start[1])
-            self._console.print(f"{self._description}: {self._done:.0%}, {left:,.0f} s left")
-            self._printed = now

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_compiler.errors import QspecWarning
-from qspec_compiler.results.spectrum import Spectrum, Transform, stands_out
+from qspec_compiler.results.transform import SpectrumData, Transform, stands_out
 from qspec_ir.arrays import Complexes, Reals
 
 _MOST_PEAKS = 4
@@ -40,7 +40,7 @@ class PeakTraces:
     peaks: tuple[Peak, ...]
 
 
-def trace_peaks(transform: Transform, spectrum: Spectrum) -> PeakTraces | None:
+def trace_peaks(transform: Transform, spectrum: SpectrumData) -> PeakTraces | None:
     """Follows the peaks along the longest delay that is left in time, if it has several points.
 
     Any other such delay is held at its first point.
@@ -90,7 +90,7 @@ def _requested(transform: Transform, strongest: dict[int, float]) -> Iterator[di
         yield frequencies
 
 
-def _strongest(spectrum: Spectrum, frequency_axes: list[int], waiting: int) -> list[list[int]]:
+def _strongest(spectrum: SpectrumData, frequency_axes: list[int], waiting: int) -> list[list[int]]:
     """Local maxima of the largest |real part| along the waiting time. There is at least one."""
     held = tuple(
         slice(None if axis in (*frequency_axes, waiting) else 1)

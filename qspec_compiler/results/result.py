@@ -15,7 +15,8 @@ from qspec_compiler.problem import Problem
 from qspec_compiler.results.archive import read_archive
 from qspec_compiler.results.data import Record, ResultData
 from qspec_compiler.results.saving import write_output
-from qspec_compiler.results.spectrum import Spectrum, Transform
+from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.transform import Transform
 from qspec_ir.arrays import Reals
 
 
@@ -52,7 +53,7 @@ class Result(ResultData):
         """
         if self.response is None:
             raise SpecError("populations have no spectrum; read `populations` and `trap` instead")
-        return Transform(self).spectrum()
+        return Spectrum(**vars(Transform(self).spectrum()))
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Writes `result.npz`, the tables and the plots, and returns their paths.

@@ -10,7 +10,7 @@ from qspec_compiler.results.archive import ARCHIVE, files_saved_with, write_arch
 from qspec_compiler.results.data import ResultData
 from qspec_compiler.results.peaks import trace_peaks
 from qspec_compiler.results.populations import trace_populations
-from qspec_compiler.results.spectrum import Transform
+from qspec_compiler.results.transform import Transform
 
 _FILES = (
     "spectrum.csv",

@@ -11,13 +11,13 @@ import numpy as np
 
 from qspec_compiler.results.peaks import PeakTraces
 from qspec_compiler.results.populations import PopulationTraces
-from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.transform import SpectrumData
 from qspec_ir.arrays import Complexes, Reals
 
 Columns = Sequence[tuple[str, Reals]]
 
 
-def write_spectrum(spectrum: Spectrum, path: Path) -> None:
+def write_spectrum(spectrum: SpectrumData, path: Path) -> None:
     """Writes a row for each point of a spectrum, with the last axis running fastest."""
     _write(
         path,
@@ -27,7 +27,7 @@ def write_spectrum(spectrum: Spectrum, path: Path) -> None:
     )
 
 
-def write_peaks(traces: PeakTraces, spectrum: Spectrum, path: Path) -> None:
+def write_peaks(traces: PeakTraces, spectrum: SpectrumData, path: Path) -> None:
     """Writes a row for each peak and waiting time."""
     names = [*traces.peaks[0].position, traces.axis]
     times = _coordinates(spectrum.axes[traces.axis])

@@ -28,6 +28,7 @@ from qspec_compiler.spec.limits import MOST_MODES
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit
 from qspec_compiler.spec.schema import Spec
 from qspec_ir.coefficients import Coefficient, is_symbolic, is_zero, sqrt
+from qspec_ir.progress import activity
 
 Fits = Mapping[int, BathFit]
 
@@ -82,6 +83,7 @@ def _correlation(table: Any, system: Model, sites: tuple[int, ...]) -> Correlati
         )
 
 
+@activity("fitting the baths")
 def fit_baths(spec: Spec, energy_scale: float, horizon: float) -> Fits:
     """Fits Lorentzians to each physical bath of a spec without `total_error`."""
     fits = {}

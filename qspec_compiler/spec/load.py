@@ -24,8 +24,10 @@ from qspec_compiler.spec.preamble import read_scope
 from qspec_compiler.spec.quantities import Scope
 from qspec_compiler.spec.schema import FORMAT, Spec
 from qspec_compiler.spec.system import build_system
+from qspec_ir.progress import activity
 
 
+@activity("reading the spec")
 def load_problem(
     source: str | os.PathLike[str] | Mapping[str, Any], overrides: Overrides = ()
 ) -> Problem:

@@ -11,9 +11,11 @@ from qspec_backends.errors import BackendError
 from qspec_ir.circuits import uses_fresh_qubits
 from qspec_ir.counts import Tally
 from qspec_ir.program import SCRATCH_ROLES, Block, Program
+from qspec_ir.progress import activity
 from qspec_ir.verify import is_lowered, verify
 
 
+@activity("compiling for the device")
 def lower_to_device(program: Program, device: Device) -> Program:
     """Returns a program with the same results that uses only the device's gates.
 

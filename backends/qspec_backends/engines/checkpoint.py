@@ -85,8 +85,6 @@ class Checkpoint:
 
         On disk from the start, so that even a run killed early is known by its fingerprint.
         """
-        new_folders = [folder for folder in self.path.parents if not folder.exists()]
-        self.path.parent.mkdir(parents=True, exist_ok=True)
         self._save()
         try:
             yield
@@ -95,8 +93,6 @@ class Checkpoint:
                 self._save()
             else:
                 self.remove()
-                for folder in new_folders:
-                    folder.rmdir()
             raise
 
     def _save(self) -> None:

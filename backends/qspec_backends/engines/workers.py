@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -39,6 +40,9 @@ def on_processes(job: Job, pending: Sequence[Assignment], jobs: int) -> Results:
 
 def _end_with(parent: int) -> None:
     """Ends this worker when its parent dies, since a killed run cannot stop its workers."""
+
+    # Ctrl-C reaches every process of the terminal, and it is for the parent to answer.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:

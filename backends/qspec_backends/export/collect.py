@@ -18,6 +18,7 @@ from qspec_backends.export.measured_counts import Outcomes, read_outcomes
 from qspec_backends.shots import bit_statistics
 from qspec_ir.arrays import Reals
 from qspec_ir.program import Measurement
+from qspec_ir.progress import activity
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Collected:
     notes: tuple[str, ...] = ()
 
 
+@activity("reading the counts")
 def collect(
     folder: Path,
     counts: Path | Mapping[str, Any],

@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qspec_ir.arrays import Complexes, Reals
+from qspec_ir.progress import announce_numba
+
+announce_numba()
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})  # type: ignore[untyped-decorator]

@@ -13,6 +13,7 @@ from qspec_compiler.reference import workload as master_equation
 from qspec_compiler.reference.hierarchy.channels import find_channels
 from qspec_compiler.reference.hierarchy.workload import BATH_SECONDS, MOST_BYTES, most_ados
 from qspec_ir.arrays import Complexes
+from qspec_ir.progress import activity
 
 if TYPE_CHECKING:
     from qspec_compiler.reference.hierarchy.ladder import Ladder
@@ -38,6 +39,7 @@ class Solution(NamedTuple):
     method: str
 
 
+@activity("solving the reference (HEOM)")
 def solve_hierarchy(
     model: Model,
     environments: Sequence[Environment],

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.transform import SpectrumData
 from qspec_ir.arrays import Reals
 
 # In inches.
@@ -92,7 +92,7 @@ def draw_curve(axes: Axes, x: Reals, y: Reals, stderr: Reals | None, **style: An
     axes.fill_between(x, y - stderr, y + stderr, color=line.get_color(), alpha=0.25, linewidth=0)
 
 
-def full_scale(spectrum: Spectrum) -> float:
+def full_scale(spectrum: SpectrumData) -> float:
     """What the plots of a spectrum are normalised to."""
     return float(abs(spectrum.values.real).max()) or 1.0
 

@@ -20,7 +20,7 @@ from qspec_compiler.results.plots.canvas import (
     saved_figure,
 )
 from qspec_compiler.results.plots.view import covering, signal_range, slices
-from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.transform import SpectrumData
 from qspec_ir.arrays import Reals
 
 _MOST_PANELS = 6
@@ -36,7 +36,7 @@ Limits = tuple[float, float]
 
 
 def plot_maps(
-    spectrum: Spectrum,
+    spectrum: SpectrumData,
     plotted: tuple[int, int],
     title: str,
     quanta: Mapping[int, int],
@@ -86,7 +86,7 @@ def plot_maps(
 
 
 def _limits(
-    spectrum: Spectrum, plotted: tuple[int, int], quanta: Mapping[int, int], marks: list[Limits]
+    spectrum: SpectrumData, plotted: tuple[int, int], quanta: Mapping[int, int], marks: list[Limits]
 ) -> list[Limits]:
     """Returns the range to show of each plotted axis.
 

@@ -12,7 +12,7 @@ from qspec_compiler.results.peaks import PeakTraces
 from qspec_compiler.results.plots.canvas import axis_label, draw_curve, full_scale, line_plot
 from qspec_compiler.results.plots.maps import plot_maps
 from qspec_compiler.results.plots.view import covering, signal_range, slices
-from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.transform import SpectrumData
 
 _MOST_CURVES = 8
 _MOST_CURVES_IN_TIME = 4
@@ -20,7 +20,7 @@ _FAINTEST = 0.02
 
 
 def plot_spectrum(
-    spectrum: Spectrum,
+    spectrum: SpectrumData,
     signal: str,
     quanta: Mapping[int, int],
     traces: PeakTraces | None,
@@ -46,7 +46,7 @@ def plot_spectrum(
         _plot_curves(spectrum, frequencies[0], title, path)
 
 
-def _plot_curves(spectrum: Spectrum, axis: int, title: str, path: Path) -> None:
+def _plot_curves(spectrum: SpectrumData, axis: int, title: str, path: Path) -> None:
     name, points = list(spectrum.axes.items())[axis]
     curves = slices(spectrum, [axis], [axis], _MOST_CURVES)
     shown = covering(points, signal_range(spectrum, axis, _FAINTEST))
@@ -59,7 +59,7 @@ def _plot_curves(spectrum: Spectrum, axis: int, title: str, path: Path) -> None:
         axes.set(xlabel=axis_label(name, spectrum.units[name]), ylabel=f"{title} (normalised)")
 
 
-def _plot_in_time(spectrum: Spectrum, signal: str, path: Path) -> None:
+def _plot_in_time(spectrum: SpectrumData, signal: str, path: Path) -> None:
     """Draws the response itself along its longest delay, when there is nothing to transform."""
     axis = int(np.argmax(spectrum.values.shape))
     name, times = list(spectrum.axes.items())[axis]

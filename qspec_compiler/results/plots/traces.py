@@ -13,7 +13,7 @@ from qspec_compiler.results.plots.canvas import (
     value_label,
 )
 from qspec_compiler.results.populations import PopulationTraces
-from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.transform import SpectrumData
 
 # As many as there are colours.
 _MOST_LABELS = 10
@@ -39,7 +39,7 @@ def plot_populations(traces: PopulationTraces, path: Path) -> None:
         axes.set(xlabel=axis_label("Time", traces.unit), ylabel="Population")
 
 
-def plot_peaks(traces: PeakTraces, spectrum: Spectrum, path: Path) -> None:
+def plot_peaks(traces: PeakTraces, spectrum: SpectrumData, path: Path) -> None:
     """Draws each peak's height against the waiting time.
 
     The peaks have the numbers and the scale that they have in the spectrum's plot.

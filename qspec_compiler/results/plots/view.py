@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_compiler.results.plots.canvas import full_scale, value_label
-from qspec_compiler.results.spectrum import Spectrum, stands_out
+from qspec_compiler.results.transform import SpectrumData, stands_out
 from qspec_ir.arrays import Complexes, Reals
 
 _MARGIN = 0.15
@@ -24,7 +24,7 @@ class Slice(NamedTuple):
 
 
 def slices(
-    spectrum: Spectrum, plotted: Sequence[int], frequency_axes: Collection[int], most: int
+    spectrum: SpectrumData, plotted: Sequence[int], frequency_axes: Collection[int], most: int
 ) -> list[Slice]:
     """Chooses at most `most` slices of a spectrum to show.
 
@@ -57,7 +57,7 @@ def slices(
     return chosen
 
 
-def signal_range(spectrum: Spectrum, axis: int, faintest: float) -> tuple[float, float]:
+def signal_range(spectrum: SpectrumData, axis: int, faintest: float) -> tuple[float, float]:
     """The part of a frequency axis with signal above a share of the largest, and a margin."""
     points = list(spectrum.axes.values())[axis]
     is_signal = stands_out(spectrum, faintest)

@@ -29,10 +29,12 @@ from qspec_ir.program import (
     Stage,
     Wire,
 )
+from qspec_ir.progress import activity, tracked
 
 _Key = tuple[Meetings, frozenset[tuple[int, int]], frozenset[tuple[int, int]]]
 
 
+@activity("routing")
 def route(program: Program, device: Device) -> Program:
     """Returns the program in native gates, with wire k on the device's qubit k."""
     return _Routing(program, device).routed()
@@ -56,7 +58,9 @@ class _Routing:
 
     def routed(self) -> Program:
         program, home = self._program, self._home
-        pathways = tuple(replace(p, stages=self._stages(p)) for p in program.pathways)
+        pathways = tuple(
+            replace(p, stages=self._stages(p)) for p in tracked(program.pathways, "pathways")
+        )
         delays = tuple(
             replace(d, remainders=tuple(r and self._block(r, home, home) for r in d.remainders))
             for d in program.delays

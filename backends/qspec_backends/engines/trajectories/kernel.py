@@ -30,6 +30,9 @@ from qspec_backends.engines.trajectories.tape import (
     Floats,
     Tape,
 )
+from qspec_ir.progress import announce_numba
+
+announce_numba()
 
 # Nothing here allocates, so numba need not count references to the arrays.
 _inner = njit(
