@@ -195,7 +195,7 @@ def _fit(
     ] = None,
     overrides: flags.OverridesFlag = None,
 ) -> None:
-    """Show the Lorentzians fitted to each bath, with their errors and a plot."""
+    """Show the modes and the noise that stand in for each bath, and plot them beside it."""
     from qspec_compiler.report.fit_plot import save_fits
     from qspec_compiler.report.fit_tables import fit_tables
 

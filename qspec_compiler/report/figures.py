@@ -19,6 +19,7 @@ from qspec_compiler.planning.error_measure import relative_error
 from qspec_compiler.planning.plan import Plan
 from qspec_compiler.planning.step_search import MOST_WORK, choose_time_step
 from qspec_compiler.problem import Problem
+from qspec_compiler.report.built_baths import reorganizations
 from qspec_compiler.report.plan_figures import plan_figures, with_noise_switched
 from qspec_compiler.report.resources import resources
 from qspec_compiler.spec.load import load_as_written
@@ -61,6 +62,8 @@ def figures(
         "accuracy": _accuracy(build.plan, problem),
         **resources(program, members, standard_error),
         "passes": passes,
+        "energy_unit": problem.presentation.units.names[0],
+        "reorganization": reorganizations(build),
         "t_count": asdict(t_count(program, synthesis_error=options.tolerance)),
     }
     if problem.is_planned:

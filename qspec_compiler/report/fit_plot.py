@@ -9,11 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qspec_backends.files import staged_files
+from qspec_compiler.driver.build import Build
 from qspec_compiler.lorentzians.fit import BathFit
 from qspec_compiler.lorentzians.sampled_bath import sample_bath
 from qspec_compiler.presentation import Units
 from qspec_compiler.problem import Problem
+from qspec_compiler.report.built_baths import reorganizations
 from qspec_compiler.report.fit_summary import BathSummary, one_more_mode, summarize
+from qspec_compiler.report.planned_fit_plot import save_planned_baths
 from qspec_compiler.results.plots.canvas import (
     BOTTOM,
     LEFT,
@@ -38,11 +41,14 @@ _LOG_RANGE = 1e5
 @activity("drawing the fits")
 def save_fits(problem: Problem, folder: Path) -> list[Path]:
     """Writes fit.png and fit.json, both or neither. With no fitted bath, writes nothing."""
+    if problem.is_planned:
+        return save_planned_baths(Build(problem), folder)
     if not problem.fits:
         return []
     baths = [summarize(problem, place) for place in sorted(problem.fits)]
     energy, time = problem.presentation.units.names
     data = {"format": FORMAT, "energy_unit": energy, "time_unit": time, "baths": baths}
+    data["reorganization"] = reorganizations(Build(problem))
     with staged_files(folder) as staging:
         _plot(problem, baths[:_MOST_ROWS], staging / "fit.png")
         (staging / "fit.json").write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")

@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from qspec_compiler.driver.build import Build
 from qspec_compiler.lorentzians.truncation import truncation_error
 from qspec_compiler.problem import Problem
+from qspec_compiler.report.built_baths import mode_table, reorganization_table, reorganizations
 from qspec_compiler.report.fit_summary import BathSummary, mode_qubits, summarize, written_baths
+from qspec_compiler.report.plan_figures import plan_figures
 from qspec_compiler.report.terminal import table
 
 _POOR_SPECTRUM_ERROR = 0.3
@@ -17,7 +20,13 @@ _MOST_SITES_LISTED = 8
 
 
 def fit_tables(problem: Problem) -> RenderableType:
-    """Returns the tables of each bath's Lorentzians and their errors."""
+    """Returns the tables of what stands in for each bath: the plan's modes, or Lorentzians."""
+    build, unit = Build(problem), problem.presentation.units.names[0]
+    reorganization = reorganization_table(reorganizations(build), unit)
+    if problem.is_planned and build.plan.baths:
+        step = f"{build.plan.dt:.4g} {'fs' if unit else ''}".rstrip()
+        note = Text(f"Planned for steps of {step}; `qspec report` gives the cost and the errors.")
+        return Group(*mode_table(plan_figures(build)["baths"], unit), *reorganization, note)
     parts: list[RenderableType] = []
     for place, written in written_baths(problem).items():
         if place in problem.fits:
@@ -35,7 +44,7 @@ def fit_tables(problem: Problem) -> RenderableType:
                 f" Truncating their levels costs an error of roughly {truncation:.2g}."
             )
         )
-    return Group(*parts)
+    return Group(*parts, *reorganization)
 
 
 def _bath_tables(bath: BathSummary, energy: str, time: str) -> Iterator[RenderableType]:

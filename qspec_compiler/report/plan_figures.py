@@ -45,6 +45,7 @@ def bath_figures(bath: BuiltBath, units: Units) -> dict[str, Any]:
     ]
     return {
         "sites": [site + 1 for site in bath.sites],
+        "is_shared": bool(bath.shared),
         "modes": modes,
         "has_noise": bool(bath.spectrum),
     }

@@ -9,12 +9,12 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from qspec_backends.devices import feasibility, t_count
+from qspec_compiler.report.built_baths import mode_table, reorganization_table
 from qspec_compiler.report.terminal import Printable, cell, table
 from qspec_compiler.spec.mistakes import counted
 
 Figures = Mapping[str, Any]
 
-_MOST_SITES_LISTED = 8
 _PARTS = {"step": "A step", "deepest_circuit": "Deepest circuit", "experiment": "Whole experiment"}
 
 
@@ -30,7 +30,8 @@ class Report(Printable):
     """
 
     def __rich__(self) -> RenderableType:
-        plan = _plan(self["plan"], self["accuracy"]) if "plan" in self else []
+        plan = _plan(self["plan"], self["accuracy"], self["energy_unit"]) if "plan" in self else []
+        plan += reorganization_table(self["reorganization"], self["energy_unit"])
         parts = [*_heading(self), _costs(self), *plan, _gates("Gates", self), _passes(self)]
         if "pruning" in self:
             parts.append(_pruning(self["pruning"]))
@@ -100,19 +101,8 @@ def _costs(report: Figures) -> RenderableType:
     return table(title, ("", "Optimized", "Paper recipe", "Paper / ours"), rows)
 
 
-def _plan(plan: Figures, accuracy: Figures) -> list[RenderableType]:
+def _plan(plan: Figures, accuracy: Figures, unit: str) -> list[RenderableType]:
     """What stands in for each bath, and where the error goes."""
-    choices = []
-    for bath in plan["baths"]:
-        sites, levels = bath["sites"], [str(mode["levels"]) for mode in bath["modes"]]
-        where = (
-            ", ".join(map(str, sites))
-            if len(sites) <= _MOST_SITES_LISTED
-            else counted(len(sites), "site")
-        )
-        choices.append(
-            (where, len(levels), ", ".join(levels), "yes" if bath["has_noise"] else "no")
-        )
     rows = [
         (name.replace("_", " "), f"{e['error']:.2g}", e["method"])
         for name, e in plan["budget"].items()
@@ -125,9 +115,8 @@ def _plan(plan: Figures, accuracy: Figures) -> list[RenderableType]:
             whole + "; the target is NOT met" * (not plan["is_met"]),
         )
     )
-    columns = ("Sites", "Modes a site", "Their levels", "Classical noise")
     return [
-        *([table("The bath as built", columns, choices)] if choices else []),
+        *mode_table(plan["baths"], unit),
         table(
             "Where the error goes (the parts may add or cancel)",
             ("Source", "Error", "How obtained"),

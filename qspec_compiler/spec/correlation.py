@@ -23,7 +23,7 @@ def read_correlation(value: Any, sites: int) -> Correlation:
         return _checked(np.where(np.eye(sites, dtype=bool), 1.0, common))
     if len(value) != sites or any(not isinstance(row, list) or len(row) != sites for row in value):
         raise Mistake(
-            f"the bath is on {counted(sites, 'site')}; give one number, or a {sites} × {sites} matrix"
+            f"the bath is on {counted(sites, 'site')}; give a number or a {sites} × {sites} matrix"
         )
     matrix = np.zeros((sites, sites))
     for place, row in enumerate(value):

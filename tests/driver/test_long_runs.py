@@ -130,6 +130,21 @@ def test_resuming_skips_what_was_done(ensemble, tmp_path):
     assert shares[0] > 0.4
 
 
+def test_a_run_with_one_delay_goes_on_from_its_state(bundled, tmp_path, monkeypatch):
+    spec = bundled("dimer_absorption", t1=[*range(0, 100, 7)]) | {"compile": {"dt": 2}}
+    whole = qspec_compiler.compile(spec).run()
+    monkeypatch.setattr(grid_work, "TASK_COST", 1)
+    interrupt(spec, tmp_path)
+    stored = dict(np.load(tmp_path / "checkpoint.npz"))
+    resumed = qspec_compiler.compile(spec).run(tmp_path, resume=True)
+    np.testing.assert_allclose(resumed.response, whole.response, rtol=0, atol=1e-12)
+    # With the stored states emptied, what follows them is empty too.
+    for key in (key for key in stored if key.startswith("state_")):
+        stored[key][1:] = 0
+    np.savez(tmp_path / "checkpoint.npz", **stored)
+    assert qspec_compiler.compile(spec).run(tmp_path, resume=True).response[-1] == 0
+
+
 def test_a_checkpoint_is_neither_misused_nor_lost(ensemble, tmp_path):
     interrupt(ensemble, tmp_path)
     saved = (tmp_path / "checkpoint.npz").read_bytes()

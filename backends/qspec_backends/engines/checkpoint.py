@@ -29,6 +29,7 @@ class Checkpoint:
     """A file that holds the results of a run's finished tasks.
 
     `fingerprint` stands for what the user asked; `settings` holds what was chosen for them.
+    `states` are those from which a run with one delay goes on.
     """
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
@@ -36,6 +37,7 @@ class Checkpoint:
         self._partial = folder / f".{FILE_NAME}.part"
         self.settings: dict[str, Any] = {}
         self.results: dict[Assignment, Complexes] = {}
+        self.states: dict[str, Complexes] = {}
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
     def load(self, *, resume: bool) -> None:
@@ -61,6 +63,7 @@ class Checkpoint:
                         f"checkpoint; restore them, or {restart}"
                     )
                 self.settings = dict(json.loads(str(stored["settings"])))
+                self.states |= {key[6:]: stored[key] for key in stored if key.startswith("state_")}
                 parts = np.split(stored["numbers"], np.cumsum(stored["lengths"], dtype=int))[:-1]
                 for (part, *task), numbers in zip(stored["tasks"].tolist(), parts, strict=True):
                     self.results[Assignment(part, tuple(task))] = numbers
@@ -105,6 +108,7 @@ class Checkpoint:
                 tasks=[(part, *task) for part, task in self.results],
                 lengths=[len(numbers) for numbers in self.results.values()],
                 numbers=np.concatenate([np.zeros(0, complex), *self.results.values()]),
+                **{f"state_{key}": state for key, state in self.states.items()},  # type: ignore[arg-type]
             )
             file.flush()
             os.fsync(file.fileno())

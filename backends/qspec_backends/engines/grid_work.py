@@ -41,9 +41,16 @@ class GridWork:
     def memory(self) -> int:
         return self._walk.memory
 
+    def carry(self, states: dict[str, Complexes]) -> None:
+        """Cuts a lone delay into tasks, each of which goes on from the `states` of the last."""
+        if len(self._program.delays) == 1:
+            self._walk.carried = states
+
     def tasks(self) -> list[Task]:
         points, between = self._program.shape[0], [d.name for d in self._program.delays[1:-1]]
-        sweeps = (sweep for sweep in self._walk.sweeps() if sweep.delay in between)
+        sweeps = (
+            s for s in self._walk.sweeps() if s.delay in between or self._walk.carried is not None
+        )
         cost = sum(sweep.rows * (sweep.steps + 1) * sweep.size for sweep in sweeps)
         rows = max(TASK_COST * points // cost, 1) if cost else points
         return [(start, min(start + rows, points)) for start in range(0, points, rows)]

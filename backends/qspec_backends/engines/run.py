@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from qspec_backends.engines.checkpoint import Checkpoint
 from qspec_backends.engines.cores import usable_cores
+from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.job import Assignment, Job
 from qspec_backends.engines.memory import check_memory, usable_memory
 from qspec_backends.engines.protocol import Advance, Trajectories, Work
@@ -55,6 +56,8 @@ def run_program(
     values = len(program.diagrams) * math.prod(program.shape) * len(program.measurement.wires)
     needed = 64 * job.parts * values + (0 if scheduler else first.memory * jobs)
     check_memory(needed, program, engine, shots, jobs, by_trajectories=bool(trajectories))
+    if isinstance(first, GridWork) and job.parts == jobs == 1 and not scheduler:
+        first.carry(checkpoint.states if checkpoint else {})
     tasks = first.tasks()
     if job.parts * len(tasks) > _MOST_TASKS:
         raise BackendError(

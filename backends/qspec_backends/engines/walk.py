@@ -6,6 +6,7 @@ backwards through the last delay, once. Each grid point is then an inner product
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -79,6 +80,9 @@ class Walk(Generic[Space]):
         self, program: Program, simulator: Simulator[Space], chains: Sequence[Chain], slots: int
     ) -> None:
         self._program, self._simulator, self._slots = program, simulator, slots
+        # With one delay: the cycles done and the state reached, from which later points go on.
+        self.carried: dict[str, Complexes] | None = None
+        self._sweep_numbers = itertools.count()
         self._bits = len(program.measurement.wires)
         # A lone state gains nothing from meeting the observables halfway.
         is_row = math.prod(program.shape[:-1]) == 1
@@ -124,6 +128,7 @@ class Walk(Generic[Space]):
 
     def values(self, first_points: range, advance: Advance) -> Complexes:
         """Evaluates these points of the first delay, as (slot, point, *other delays, bit)."""
+        self._sweep_numbers = itertools.count()
         shape = (len(first_points), *self._program.shape[1:])
         count = math.prod(shape[: self._forward_axes])
         values = np.zeros((self._slots, count, self._columns), dtype=np.complex128)
@@ -191,7 +196,7 @@ class Walk(Generic[Space]):
 
         Points whose circuits start alike (or, backwards, end alike) continue one another.
         """
-        delay = self._program.delay(repeat.delay)
+        delay, number = self._program.delay(repeat.delay), next(self._sweep_numbers)
 
         def advance(states: Complexes, blocks: tuple[str, ...], times: int = 1) -> Complexes:
             if not (blocks and times):
@@ -207,14 +212,22 @@ class Walk(Generic[Space]):
             shared, own = (tail, head) if backward else (head, tail)
             lines[shared].append((cycles, left, point, own))
         for shared, stops in lines.items():
-            current = ahead = advance(states, shared)
-            done = taken = 0
+            key = f"{number}_{len(shared)}"
+            if (kept := (self.carried or {}).get(key)) is not None and kept[0].real <= min(stops)[
+                0
+            ]:
+                done, current = round(kept[0].real), kept[1:].reshape(states.shape)
+            else:
+                done, current = 0, advance(states, shared)
+            ahead, taken = current, 0
             for cycles, left, point, own in sorted(stops):
                 if cycles > done:
                     current = ahead = advance(current, repeat.cycle, cycles - done)
                     done, taken = cycles, 0
                 ahead, taken = advance(ahead, repeat.cycle[taken:left]), left
                 yield point, advance(ahead, own)
+            if self.carried is not None:
+                self.carried[key] = np.append(done, current)
 
 
 def _batched(parts: Iterable[tuple[Indices, Complexes]]) -> Iterator[tuple[Indices, Complexes]]:
