@@ -50,15 +50,15 @@ class Build:
     @cached_property
     def program(self) -> Program:
         """The gates, with every parameter at its nominal value."""
-        return self._pipeline.lower(self._lift(symbolic=False))
+        return self.pipeline.lower(self.lifted(symbolic=False))
 
     def lowered(self, *, symbolic: bool = False) -> Program:
         if symbolic and self.problem.symbolic_model:
-            return self._pipeline.lower(self._lift(symbolic=True))
+            return self.pipeline.lower(self.lifted(symbolic=True))
         return self.program
 
     def stages(self, *, symbolic: bool = False) -> Iterator[tuple[str, Program]]:
-        return self._pipeline.stages(self._lift(symbolic))
+        return self.pipeline.stages(self.lifted(symbolic))
 
     def with_options(self, plan: Plan | None = None, **changes: Any) -> Build:
         options = replace(self.problem.options, **changes)
@@ -85,10 +85,10 @@ class Build:
         )
 
     @property
-    def _pipeline(self) -> Pipeline:
+    def pipeline(self) -> Pipeline:
         return Pipeline(self.problem.model, self.problem.options, self.plan.jumps)
 
-    def _lift(self, symbolic: bool) -> Program:
+    def lifted(self, symbolic: bool) -> Program:
         problem = self.problem
         model = built_model(
             (problem.symbolic_model if symbolic else None) or problem.model,

@@ -17,7 +17,9 @@ from qspec_backends.export.collect import Collected, collect
 from qspec_backends.export.manifest import MANIFEST
 from qspec_backends.export.selection import select
 from qspec_backends.export.writer import export
+from qspec_backends.mitigation.scheme import Experiments
 from qspec_compiler.driver.build import Build
+from qspec_compiler.driver.mitigation import mitigated
 from qspec_compiler.errors import QspecWarning, SpecError
 from qspec_compiler.lowering.lift import POPULATIONS
 from qspec_compiler.physics.model import Axis
@@ -40,14 +42,23 @@ class Selection:
 
     def program(self) -> Program:
         """The selected circuits, on the device if there is one. One routing serves all draws."""
+        return self.placed(self._narrowed(self.build.lowered(symbolic=True)))
+
+    def mitigated(self, *, symbolic: bool = True) -> Experiments:
+        """The circuits that a mitigated result needs, in place of `program`."""
+        return mitigated(self.build, self._narrowed, self.placed, symbolic=symbolic)
+
+    def placed(self, program: Program) -> Program:
+        return lower_to_device(program, self.device) if self.device else program
+
+    def _narrowed(self, program: Program) -> Program:
         scale = self.build.problem.presentation.units.time_scale
         try:
             points = {k: (scale * np.ravel(v).astype(float)).tolist() for k, v in self.at.items()}
         except (TypeError, ValueError):
             raise BackendError(f"`at` needs times for each delay, not {self.at!r}") from None
         diagrams = [self.diagrams] if isinstance(self.diagrams, str) else self.diagrams
-        chosen = select(self.build.lowered(symbolic=True), diagrams, points)
-        return lower_to_device(chosen, self.device) if self.device else chosen
+        return select(program, diagrams, points)
 
     def export(
         self,

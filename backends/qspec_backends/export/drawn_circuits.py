@@ -36,7 +36,7 @@ class BoundDraws:
 
     def typical(self) -> Program:
         """The source with a number for each drawn angle. It prints as long as a draw does."""
-        return _filled(self.source, lambda name: _TYPICAL_ANGLE)
+        return with_angles(self.source, lambda name: _TYPICAL_ANGLE)
 
     @cached_property
     def _binding(self) -> Callable[[int], Binding]:
@@ -77,7 +77,7 @@ class Templates:
         timeline = self.draws.timeline
         first = 10 ** (len(str(timeline.width // 2)) - 1)
         columns = {angle: first + k for k, (angle, _) in enumerate(timeline.noise.angles())}
-        return _filled(self.source, lambda name: _parameter(columns[name]))
+        return with_angles(self.source, lambda name: _parameter(columns[name]))
 
     @cached_property
     def _binding(self) -> Binding:
@@ -89,7 +89,9 @@ def _parameter(column: int) -> Drawn:
     return Drawn(f"noise_{column}")
 
 
-def _filled(program: Program, value_of: Callable[[str], Coefficient]) -> Program:
+def with_angles(program: Program, value_of: Callable[[str], Coefficient]) -> Program:
+    """Returns the program without its noise, and with a value for each drawn angle."""
+
     def fill(ops: Sequence[Op]) -> Iterable[Op]:
         for op in ops:
             args = (a.at(value_of(a.name)) if isinstance(a, Drawn) else a for a in op.args)
