@@ -25,6 +25,14 @@ class Units:
 
 
 @dataclass(frozen=True)
+class Pulse:
+    """A pulse's Gaussian spectrum: its centre, and the full width at half its intensity."""
+
+    center: float
+    fwhm: float
+
+
+@dataclass(frozen=True)
 class Presentation:
     """The settings for turning a result into spectra and plots. Frequencies are in model units.
 
@@ -32,6 +40,7 @@ class Presentation:
     transform. The signal is padded with zeros to `padding` times its length. `cut_tail` drops a
     sampled signal from where its noise exceeds it. `peaks` are the (excitation, detection)
     frequencies to trace along t2; if there are none, the strongest peaks are taken.
+    `pulses` weight the spectrum, one a field, and `None` is flat.
     """
 
     units: Units
@@ -41,3 +50,5 @@ class Presentation:
     padding: int = 8
     cut_tail: bool = True
     peaks: tuple[tuple[float, float], ...] = ()
+    pulses: tuple[Pulse | None, ...] = ()
+    plot_unit: Literal["energy", "nm"] = "energy"

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from qspec_compiler.lowering.collision_layers import collision_layers
 from qspec_compiler.lowering.delays import divide
-from qspec_compiler.physics.excitations import EMISSION, has_trace
-from qspec_compiler.physics.model import Experiment, Model
-from qspec_compiler.physics.orientation import orientations
+from qspec_compiler.physics.diagrams import action_weight
+from qspec_compiler.physics.excitations import EMISSION, counts_before, has_trace
+from qspec_compiler.physics.model import Experiment, Model, Word
+from qspec_compiler.physics.orientation import Orientations, orientations
 from qspec_ir.coefficients import is_zero
 from qspec_ir.program import (
     Block,
@@ -105,32 +106,47 @@ def _hadamard_tests(
 
     The control's |1> carries the ket and its |0> the bra, so ⟨X⟩ + i⟨Y⟩ is the trace.
     """
-    components, weights, directions = orientations(model, experiment)
-    if not (components.any() and weights.any()):
-        return ()
-    terms, wires = len(weights), (control, *range(model.sites))
+    wires = (control, *range(model.sites))
     blocks["prepare"] = blocks["read_x"] = Block((Op("h", (control,)),))
     blocks["read_y"] = Block((Op("sdg", (control,)), Op("h", (control,))))
+    blocks["parity"] = Block(tuple(Op("cz", (control, site)) for site in range(model.sites)))
 
-    def interact(interaction: str, field: int) -> Choice:
-        options = []
-        for axis, dipoles in enumerate(components):
-            name = interaction + (f"_{'xyz'[axis]}" if len(components) > 1 else "")
+    def interact(interaction: str, field: int, average: Orientations) -> Choice:
+        options, count = [], len(average.components)
+        for axis, dipoles in enumerate(average.components):
+            name = interaction + (f"_{'xyzuvw'[axis]}" if count > 1 else "")
             blocks[name] = Block((Op("dipole", wires, tuple(dipoles.tolist()), interaction),))
-            options.append(Option(name, tuple(directions[:, field, axis].tolist())))
+            options.append(Option(name, tuple(average.directions[:, field, axis].tolist())))
         return Choice(tuple(options))
 
     lossy = any(not is_zero(rate) for rate in (*model.relaxation, *model.trapping))
     pathways = []
     for diagram in experiment.diagrams:
         word = diagram.word
-        if not has_trace((*word, EMISSION), model.sites, lossy):
+        average = orientations(model, experiment, word)
+        is_bright = average.components.any() and average.weights.any()
+        if not (is_bright and has_trace((*word, EMISSION), model.sites, lossy)):
             continue
-        stages: list[Stage] = [Choice((Option("prepare", (1,) * terms),))]
+        ones = (1,) * len(average.weights)
+        stages: list[Stage] = [Choice((Option("prepare", ones),))]
         for field, (interaction, axis) in enumerate(zip(word, experiment.axes, strict=True)):
-            stages += [interact(interaction, field), Repeat(axis.name, ("step",))]
-        stages.append(interact(EMISSION, len(word)))
-        stages.append(Choice((Option("read_x", (1,) * terms), Option("read_y", (1j,) * terms))))
+            stages += [interact(interaction, field, average), Repeat(axis.name, ("step",))]
+        read = Choice((Option("read_x", ones), Option("read_y", (1j,) * len(ones))))
+        ending = interact(EMISSION, len(word), average), read
         sign = (-1) ** sum(interaction[0] == "B" for interaction in word) * 1j ** len(word)
-        pathways.append(Pathways(diagram.name, tuple((sign * weights).tolist()), tuple(stages)))
+        plain, by_parity = _detection(experiment, word, model.sites, lossy)
+        for share, extra in ((plain, ()), (by_parity, (Choice((Option("parity", ones),)),))):
+            if share:
+                weights = tuple((share * sign * average.weights).tolist())
+                pathways.append(Pathways(diagram.name, weights, (*stages, *extra, *ending)))
     return tuple(pathways)
+
+
+def _detection(experiment: Experiment, word: Word, sites: int, lossy: bool) -> tuple[float, float]:
+    """Returns a and b, such that a ket of n excitons is detected with the weight a + b (−1)ⁿ.
+
+    Only after a loss can one diagram end in two numbers of excitons, and so need b.
+    """
+    kets = sorted(ket for ket, _ in counts_before(word, sites, lossy)[-1])
+    fewest, most = (action_weight(experiment.yields, ket) for ket in (kets[0], kets[-1]))
+    return (most + fewest) / 2, (most - fewest) / 2

@@ -18,6 +18,8 @@ INTERACTIONS = (*_BY_SIGN[1], *_BY_SIGN[-1])
 # The names follow the order of `words`.
 _SIGNALS = {
     "absorption": ((1,), ("absorption",)),
+    "circular-dichroism": ((1,), ("cd",)),
+    "linear-dichroism": ((1,), ("ld",)),
     "rephasing": ((-1, 1, 1), ("gsb", "se", "esa")),
     "nonrephasing": ((1, -1, 1), ("gsb", "se", "esa")),
     "double-quantum": ((1, 1, -1), ("dq1", "dq2")),
@@ -27,6 +29,15 @@ _SIGNALS = {
 def wave_vector(interaction: Interaction) -> int:
     """The sign of the field's wave vector."""
     return 1 if interaction in _BY_SIGN[1] else -1
+
+
+def action_weight(yields: Sequence[float], excitons: int) -> float:
+    """What a coherence between `excitons` and one fewer counts for, when its action is detected.
+
+    A last pulse turns it into a population of either number, with opposite signs. Without
+    `yields` the emitted field is detected, and every coherence counts once.
+    """
+    return (0, *yields)[excitons] - (0, *yields)[excitons - 1] if yields else 1.0
 
 
 def can_emit(word: Word) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Final
 
 ExcitonCounts = tuple[int, int]
 
-EMISSION = "Kd"
+EMISSION: Final = "Kd"
 
 _CHANGE = {"Ku": (1, 0), "Kd": (-1, 0), "Bu": (0, 1), "Bd": (0, -1)}
 

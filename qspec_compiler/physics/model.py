@@ -158,7 +158,10 @@ class Experiment:
     """A response (diagrams, an axis a delay) or populations (an initial state, one axis).
 
     `polarization` has an angle in radians for each field, detection last; it is empty for
-    scalar dipoles. `initial_state` has a normalised amplitude a site.
+    scalar dipoles. `ellipticity` has a second angle for each, unless all are linear.
+    `initial_state` has a normalised amplitude a site. `yields` are those of one and of two
+    excitons, if the signal is detected by its action. A linear dichroism has the unit vector
+    `sample_axis`, and a circular one the light's `wave_number`, in rad/Å.
     """
 
     signal: str
@@ -166,6 +169,14 @@ class Experiment:
     diagrams: tuple[Diagram, ...] = ()
     polarization: tuple[float, ...] = ()
     initial_state: tuple[complex, ...] = ()
+    ellipticity: tuple[float, ...] = ()
+    yields: tuple[float, ...] = ()
+    sample_axis: tuple[float, ...] = ()
+    wave_number: float = 0.0
+
+    @property
+    def is_dichroism(self) -> bool:
+        return self.signal in ("circular-dichroism", "linear-dichroism")
 
     @property
     def is_response(self) -> bool:

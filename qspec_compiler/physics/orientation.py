@@ -1,4 +1,4 @@
-"""The isotropic average as a short sum of experiments, each with one direction for each field."""
+"""A sample's average as a short sum of experiments, each with one direction for each field."""
 
 from __future__ import annotations
 
@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec_compiler.physics.model import Experiment, Model
-from qspec_ir.arrays import Reals
+from qspec_compiler.physics.diagrams import wave_vector
+from qspec_compiler.physics.excitations import EMISSION
+from qspec_compiler.physics.model import Experiment, Model, Word
+from qspec_compiler.physics.structure import dichroism_terms
+from qspec_ir.arrays import Complexes, Reals
 
 _PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 _NEGLIGIBLE = 1e-13
@@ -22,30 +25,44 @@ class Orientations(NamedTuple):
     """
 
     components: Reals
-    weights: Reals
+    weights: Reals | Complexes
     directions: Reals
 
 
-def orientations(model: Model, experiment: Experiment) -> Orientations:
-    """Returns the terms of the isotropic average, or a single term for scalar dipoles."""
-    dipoles, fields = np.array(model.dipoles, dtype=float), len(experiment.axes) + 1
+def orientations(model: Model, experiment: Experiment, word: Word) -> Orientations:
+    """Returns the terms of a diagram's average, or a single term for scalar dipoles."""
+    dipoles, fields = np.array(model.dipoles, dtype=float), len(word) + 1
+    if experiment.is_dichroism:
+        weights, rows = dichroism_terms(model, experiment)
+        return Orientations(rows, weights, np.stack([np.eye(len(rows))] * fields, axis=1))
     if not model.has_vector_dipoles:
         return Orientations(dipoles.T, np.ones(1), np.ones((1, fields, 1)))
     components = _in_their_span(dipoles)
-    angles = experiment.polarization or (0.0,) * fields
-    cosines = np.cos(np.subtract.outer(angles, angles))
+    cosines = _overlaps(experiment, word)
     unit = np.eye(len(components))
     if fields == 2:
         return Orientations(components, *_cartesian_terms(cosines[0, 1] / 3 * unit))
     products = np.array([cosines[a, b] * cosines[c, d] for a, b, c, d in _PAIRINGS])
     first, second, third = coefficients = (5 * products - products.sum()) / 30
-    if np.ptp(coefficients) < _NEGLIGIBLE < abs(first):
+    if abs(coefficients - first).max() < _NEGLIGIBLE < abs(first):
         axes = _evenly_spread_axes(len(unit))
         weight = first * len(unit) * (len(unit) + 2) / len(axes)
         return Orientations(components, np.full(len(axes), weight), np.stack([axes] * 4, axis=1))
     pairs = np.multiply.outer(unit, unit)
     tensor = first * pairs + second * pairs.swapaxes(1, 2) + third * pairs.swapaxes(1, 3)
     return Orientations(components, *_cartesian_terms(tensor))
+
+
+def _overlaps(experiment: Experiment, word: Word) -> Reals | Complexes:
+    """The products e_m·e_n of the fields, each conjugated if its wave vector is negative."""
+    angles = experiment.polarization or (0.0,) * (len(word) + 1)
+    apart = np.subtract.outer(angles, angles)
+    if not experiment.ellipticity:
+        return np.asarray(np.cos(apart), dtype=float)
+    signs = [wave_vector(interaction) for interaction in (*word, EMISSION)]
+    chi = np.multiply(signs, experiment.ellipticity)
+    overlaps: Complexes = np.cos(apart) * np.cos(np.add.outer(chi, chi))
+    return overlaps - 1j * np.sin(apart) * np.sin(np.subtract.outer(chi, chi))
 
 
 def _in_their_span(dipoles: Reals) -> Reals:
@@ -73,7 +90,7 @@ def _evenly_spread_axes(dimensions: int) -> Reals:
     return np.array(corners, dtype=np.float64) / math.hypot(1, golden)
 
 
-def _cartesian_terms(tensor: Reals) -> tuple[Reals, Reals]:
+def _cartesian_terms(tensor: Reals | Complexes) -> tuple[Reals | Complexes, Reals]:
     """Returns the weight and the field directions of each entry of a tensor that is not zero."""
     unit = np.eye(len(tensor))
     indices = itertools.product(range(len(tensor)), repeat=tensor.ndim)

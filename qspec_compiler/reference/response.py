@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from qspec_compiler.physics.model import Experiment, Interaction, Model, Word
-from qspec_compiler.reference.isotropic import orientation_weights
+from qspec_compiler.reference.isotropic import field_weights
 from qspec_compiler.reference.operators import Sparse
 from qspec_compiler.reference.sectors import GROUND, Sector, response_sectors
 from qspec_compiler.reference.superoperators import States
@@ -25,8 +25,8 @@ class Dynamics(Protocol):
     def dipoles(self, before: Sector, interaction: Interaction, after: Sector) -> list[Sparse]:
         """An interaction as a matrix, for each Cartesian component."""
 
-    def emission(self, sector: Sector) -> States:
-        """The observables whose dot product with a state is Tr{μ⁻ ρ}, a component each."""
+    def emission(self, sector: Sector, yields: Sequence[float]) -> States:
+        """The observables whose dot product with a state is the signal, a component each."""
 
     def walk(
         self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False
@@ -52,9 +52,10 @@ class _Response:
         self._shape = experiment.shape
         self._components = len(model.dipoles[0])
         order = len(experiment.axes)
-        angles = experiment.polarization or (0.0,) * (order + 1)
-        weights = orientation_weights(angles) if model.has_vector_dipoles else np.ones(1)
-        self._weights = weights.reshape(-1, self._components)
+        self._weights = {
+            d.word: field_weights(model, experiment, d.word).reshape(-1, self._components)
+            for d in experiment.diagrams
+        }
         self._sectors = response_sectors(model, experiment)
         self._walks: dict[Word, Evolution] = {}
         self._observables: dict[Sector, States] = {}
@@ -70,7 +71,7 @@ class _Response:
                 continue
             self._traces[prefix] = np.zeros(self._shape, dtype=complex).reshape(-1, len(times))
             if sector not in self._observables:
-                self._observables[sector] = _emission_at(dynamics, sector, times)
+                self._observables[sector] = _emission_at(dynamics, sector, times, experiment.yields)
 
     def traces(self) -> dict[Word, States]:
         """Tr{μ⁻ ρ} on the grid, for each word that does not vanish."""
@@ -113,12 +114,15 @@ class _Response:
     def _read(self, word: Word, states: States, points: Indices, axes: Indices) -> None:
         observables = self._observables[self._sectors[word]]
         values = (observables @ states).reshape(self._shape[-1], self._components, -1)
-        np.add.at(self._traces[word], points, np.einsum("tkc,ck->ct", values, self._weights[axes]))
+        weights = self._weights[word][axes]
+        np.add.at(self._traces[word], points, np.einsum("tkc,ck->ct", values, weights))
 
 
-def _emission_at(dynamics: Dynamics, sector: Sector, times: tuple[float, ...]) -> States:
+def _emission_at(
+    dynamics: Dynamics, sector: Sector, times: Sequence[float], yields: Sequence[float]
+) -> States:
     """The emission, moved back by each of `times`, as (time and component, element)."""
-    final = dynamics.emission(sector)
+    final = dynamics.emission(sector, yields)
     size, components = final.shape
     walk = dynamics.walk(sector, times, components, backward=True)
     observables = np.empty((len(times), components, size), dtype=complex)

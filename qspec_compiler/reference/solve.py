@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qspec_compiler.physics.model import Experiment, Interaction, Model
+from qspec_compiler.reference.isotropic import with_magnetic_dipoles
 from qspec_compiler.reference.operators import SideOperators, Sparse
 from qspec_compiler.reference.propagation import Propagator
 from qspec_compiler.reference.response import Evolution, responses
@@ -26,6 +27,7 @@ def solve(model: Model, experiment: Experiment) -> Complexes:
     """
     if not experiment.is_response:
         return _populations(model, experiment)
+    model = with_magnetic_dipoles(model, experiment)
     return responses(model, experiment, _MasterEquation(model))
 
 
@@ -54,8 +56,8 @@ class _MasterEquation:
     def dipoles(self, before: Sector, interaction: Interaction, after: Sector) -> list[Sparse]:
         return dipole_maps(self._operators, before, interaction, after)
 
-    def emission(self, sector: Sector) -> States:
-        return emission(self._operators, sector)
+    def emission(self, sector: Sector, yields: Sequence[float]) -> States:
+        return emission(self._operators, sector, yields)
 
     def walk(
         self, sector: Sector, times: Sequence[float], columns: int, *, backward: bool = False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -119,14 +119,19 @@ def dipole_maps(
     return maps
 
 
-def emission(operators: SideOperators, sector: Sector) -> States:
-    """The observables whose dot product with ρ is Tr{μ⁻ ρ}, as (element, component)."""
+def emission(operators: SideOperators, sector: Sector, yields: Sequence[float]) -> States:
+    """The observables whose dot product with ρ is Tr{[μ⁻, Y] ρ}, as (element, component).
+
+    Y is the yield of each number of excitons. By default it is that number, so [μ⁻, Y] = μ⁻.
+    """
     model = operators.model
+    level = (0, *yields) if yields else range(model.sites + 1)
     modes = identity(mode_states(model, sector.ket_touched), mode_states(model, sector.bra_touched))
     columns = [
         np.concatenate(
             [
                 kron(operators.lowering(block.ket, weights).T, modes).toarray().ravel()
+                * (level[block.ket] - level[block.bra])
                 for block in sector.blocks
             ]
         )

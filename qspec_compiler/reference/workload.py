@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qspec_compiler.physics.model import Experiment, Model, Word
+from qspec_compiler.reference.isotropic import with_magnetic_dipoles
 from qspec_compiler.reference.sectors import (
     Sector,
     counted_size,
@@ -41,6 +42,7 @@ def cost(model: Model, experiment: Experiment) -> Cost:
     """What `solve` would take. It is instant at any size, and the same on every machine."""
     if not experiment.is_response:
         return _delay_cost(model, population_sector(model), experiment.axes[0].times, 1)
+    model = with_magnetic_dipoles(model, experiment)
     components = len(model.dipoles[0])
     sectors = response_sectors(model, experiment)
     last = experiment.axes[-1].times

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import get_args
 
 from qspec_compiler.physics.diagrams import signal_diagrams
@@ -12,9 +13,11 @@ from qspec_compiler.spec.diagram_choice import choose_diagrams
 from qspec_compiler.spec.fields import chosen_sites
 from qspec_compiler.spec.limits import MOST_GRID_POINTS, MOST_ORDER
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit, counted, shown
+from qspec_compiler.spec.polarization import Ellipse
 from qspec_compiler.spec.quantities import number
 from qspec_compiler.spec.schema import ExperimentTable, Signal
-from qspec_compiler.spec.units import MINUS_SIGNS
+from qspec_compiler.spec.structure import require_structure, require_vector_dipoles
+from qspec_compiler.spec.units import LIGHT_ANGSTROM_PER_FS, MINUS_SIGNS
 
 
 def keys_of_signal(signal: str) -> set[str]:
@@ -22,7 +25,11 @@ def keys_of_signal(signal: str) -> set[str]:
     common = {"signal", "rotating_frame"}
     if signal == "populations":
         return common | {"times", "initial_site", "initial_state"}
-    common |= {"diagrams", "polarization"}
+    if signal == "circular-dichroism":
+        return common | {"diagrams", "t1"}
+    if signal == "linear-dichroism":
+        return common | {"diagrams", "t1", "sample_axis"}
+    common |= {"diagrams", "polarization"} | (set() if signal == "absorption" else {"yields"})
     if signal == "custom" or signal not in get_args(Signal):
         return common | {"phase_matching", *_delays(MOST_ORDER)}
     return common | set(_delays(len(signal_diagrams(signal)[0].word)))
@@ -43,7 +50,8 @@ def build_experiment(table: ExperimentTable, system: Model) -> Experiment:
     axes = tuple(_axis(table, name) for name in _delays(order))
     points = math.prod(len(axis.times) for axis in axes)
     check_limit(points, MOST_GRID_POINTS, "grid points", "take larger steps or shorter delays")
-    return Experiment(table.signal, axes, diagrams, _polarization(table, system, order))
+    experiment = Experiment(table.signal, axes, diagrams, yields=_yields(table.yields, order))
+    return (_dichroism if experiment.is_dichroism else _polarized)(experiment, table, system)
 
 
 def _delays(order: int) -> list[str]:
@@ -65,22 +73,56 @@ def _axis(table: ExperimentTable, name: str) -> Axis:
     return Axis(name, grid.values)
 
 
-def _polarization(table: ExperimentTable, system: Model, order: int) -> tuple[float, ...]:
-    angles = [0.0] * (order + 1) if table.polarization is None else table.polarization
-    if len(angles) != order + 1:
-        found = f"{counted(len(angles), 'angle')} for {order + 1} fields"
+def _polarized(experiment: Experiment, table: ExperimentTable, system: Model) -> Experiment:
+    order = len(experiment.axes)
+    fields = [Ellipse(0.0)] * (order + 1) if table.polarization is None else table.polarization
+    if len(fields) != order + 1:
+        found = f"{counted(len(fields), 'angle')} for {order + 1} fields"
         raise Mistake(f"{found}; give one a field, with the detection last", "polarization")
+    angles, ellipticity = zip(*fields, strict=True)
     if not system.has_vector_dipoles:
-        if len({angle % 360 for angle in angles}) > 1:
+        if len({angle % 360 for angle in angles}) > 1 or any(ellipticity):
             mend = "give system.dipoles as vectors, or remove this key"
             raise Mistake(f"scalar dipoles have no direction to polarize; {mend}", "polarization")
-        return ()
+        return experiment
     if order not in (1, 3):
         raise Mistake(
             "the isotropic average of vector dipoles is offered at first and third order, not at"
             f" order {order}; give system.dipoles as one number a site"
         )
-    return tuple(map(math.radians, angles))
+    return replace(
+        experiment,
+        polarization=tuple(map(math.radians, angles)),
+        ellipticity=tuple(map(math.radians, ellipticity)) if any(ellipticity) else (),
+    )
+
+
+def _dichroism(experiment: Experiment, table: ExperimentTable, system: Model) -> Experiment:
+    if table.signal == "circular-dichroism":
+        require_structure(system, "circular dichroism", "signal")
+        energy = math.fsum(system.energies) / system.sites
+        if min(system.energies) <= 0:
+            cause = "circular dichroism needs the light's wavelength, but a site energy is not"
+            raise Mistake(f"{cause} positive; add system.offset to relative energies", "signal")
+        return replace(experiment, wave_number=energy / LIGHT_ANGSTROM_PER_FS)
+    require_vector_dipoles(system, "linear dichroism", "signal")
+    axis = [0.0, 0.0, 1.0] if table.sample_axis is None else table.sample_axis
+    if len(axis) != 3 or not any(axis):
+        mend = "give [x, y, z] in the frame of the dipoles, not all zero"
+        raise Mistake(f"{shown(axis)} is no direction; {mend}", "sample_axis")
+    return replace(experiment, sample_axis=tuple(x / math.hypot(*axis) for x in axis))
+
+
+def _yields(yields: list[float] | None, order: int) -> tuple[float, ...]:
+    if yields is None:
+        return ()
+    if order != 3:
+        cause = f"action detection is offered at third order, not at order {order}"
+        raise Mistake(f"{cause}; remove this key", "yields")
+    if len(yields) != 2 or not any(yields):
+        mend = "give the yield of one exciton and that of two, as in [1, 1], and not both zero"
+        raise Mistake(f"{shown(yields)} cannot be used; {mend}", "yields")
+    return tuple(yields)
 
 
 def _initial_state(table: ExperimentTable, sites: int) -> tuple[complex, ...]:

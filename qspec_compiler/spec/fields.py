@@ -136,6 +136,20 @@ def _site(value: Any) -> int:
     return int(value) - 1
 
 
+def _hamiltonian(rows: list[list[Any]], info: ValidationInfo) -> list[list[Coefficient]]:
+    """Converts a matrix whose diagonal alone holds transitions, which may be wavelengths."""
+    scope = info.context
+    assert isinstance(scope, Scope)
+
+    def entry(row: int, column: int, value: object) -> Coefficient:
+        try:
+            return scope.site_energy(value) if row == column else scope.coefficient(value)
+        except Mistake as mistake:
+            raise Mistake(mistake.message, row, column) from None
+
+    return [[entry(m, n, value) for n, value in enumerate(row)] for m, row in enumerate(rows)]
+
+
 NOT_NEGATIVE = AfterValidator(_not_negative)
 POSITIVE = AfterValidator(_positive)
 ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -147,6 +161,9 @@ Length = Annotated[float, scoped(Scope.length)]
 Temperature = Annotated[float, scoped(Scope.temperature), NOT_NEGATIVE]
 # A `Coefficient`, which pydantic cannot be told of without SymPy.
 Tunable = Annotated[Any, scoped(Scope.coefficient)]
+Transition = Annotated[float, scoped(Scope.transition)]
+SiteEnergy = Annotated[Any, scoped(Scope.site_energy)]
+Hamiltonian = Annotated[list[list[Any]], AfterValidator(_hamiltonian)]
 Site = Annotated[int, PlainValidator(_site)]
 Sites = Annotated[list[Site], ONE_OR_MORE]
 

@@ -23,6 +23,7 @@ from qspec_compiler.spec.plausibility import doubts
 from qspec_compiler.spec.preamble import read_scope
 from qspec_compiler.spec.quantities import Scope
 from qspec_compiler.spec.schema import FORMAT, Spec
+from qspec_compiler.spec.structure import refuse_natural_units
 from qspec_compiler.spec.system import build_system
 from qspec_ir.progress import activity
 
@@ -79,6 +80,7 @@ def load_as_written(problem: Problem) -> Problem:
 
 def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem:
     """Builds the problem from the checked tables of a spec."""
+    refuse_natural_units(spec, scope.units)
     with at("system"):
         system = build_system(spec.system)
     environment.check_environment(spec, system.sites)

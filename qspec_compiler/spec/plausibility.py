@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from qspec_compiler.physics.structure import dichroism_terms
 from qspec_compiler.problem import Problem
 from qspec_compiler.spec.quantities import Scope
 from qspec_compiler.spec.schema import Spec
+from qspec_compiler.spec.structure import closest_sites
 from qspec_compiler.spec.time_grids import AxisTimes
 from qspec_compiler.spec.units import ENERGY, NATURAL, TEMPERATURE
 
@@ -20,6 +22,7 @@ _STRONGEST_COUPLING = 2 * _EV
 _STRONGEST_BATH = 5 * _EV
 _HOTTEST = 2000 * TEMPERATURE["K"]
 _SHORTEST_SCAN_FS = 2.0
+_CLOSEST_ANGSTROM, _FARTHEST_ANGSTROM = 3.0, 300.0
 _BATH_ENERGIES = ("amplitude", "width", "center", "rate", "reorganization", "cutoff", "frequency")
 
 
@@ -29,6 +32,7 @@ def doubts(spec: Spec, scope: Scope, problem: Problem) -> Iterator[str]:
     yield from _about_experiment(spec, problem)
     if scope.units.energy != NATURAL:
         yield from _about_system(spec, problem)
+        yield from _about_structure(spec, problem)
         yield from _about_environment(spec, problem)
 
 
@@ -52,7 +56,17 @@ def _about_system(spec: Spec, problem: Problem) -> Iterator[str]:
     strongest = max((abs(coupling.strength) for coupling in problem.model.couplings), default=0)
     if strongest > _STRONGEST_COUPLING:
         key = "system.hamiltonian" if spec.system.hamiltonian else "system.couplings"
+        key = "system.dipoles" if spec.system.coupling_model else key
         yield f"{key}: a coupling of {_size(strongest, problem)} is huge; check its unit"
+
+
+def _about_structure(spec: Spec, problem: Problem) -> Iterator[str]:
+    if not (spec.system.coupling_model or problem.experiment.wave_number):
+        return
+    distance, first, second = closest_sites(problem.model)
+    if distance < _CLOSEST_ANGSTROM or _FARTHEST_ANGSTROM < distance < math.inf:
+        found = f"the closest sites, {first + 1} and {second + 1}, are {distance:.3g} Å apart"
+        yield f"system.positions: {found}; check units.length"
 
 
 def _about_environment(spec: Spec, problem: Problem) -> Iterator[str]:
@@ -87,8 +101,17 @@ def _without_effect(spec: Spec, scope: Scope, problem: Problem) -> Iterator[str]
         yield "compile.tolerance: total_error covers the time step too, so this has no effect"
     if spec.compile.prune_below and spec.compile.prune_distance is None:
         yield "compile.prune_below: it has no effect alone; set compile.prune_distance too"
-    if problem.experiment.is_response and not any(map(any, problem.model.dipoles)):
+    model, experiment = problem.model, problem.experiment
+    if experiment.is_response and not any(map(any, model.dipoles)):
         yield "system.dipoles: all are zero, so there is no signal; give at least one"
+    elif experiment.is_dichroism and not len(dichroism_terms(model, experiment)[0]):
+        cause = "the dipoles lie at the magic angle" if experiment.sample_axis else "none is chiral"
+        yield f"experiment.signal: no pair of sites gives a signal, as {cause}; check the structure"
+    elif experiment.wave_number and not model.couplings:
+        yield "experiment.signal: uncoupled sites have no circular dichroism; give couplings"
+    if len(experiment.axes) == 1 and experiment.ellipticity:
+        mend = 'for their difference, take signal = "circular-dichroism"'
+        yield f"experiment.polarization: left and right light are absorbed alike here; {mend}"
 
 
 def _about_experiment(spec: Spec, problem: Problem) -> Iterator[str]:
@@ -100,7 +123,7 @@ def _about_experiment(spec: Spec, problem: Problem) -> Iterator[str]:
     longest = max(axis.times[-1] for axis in experiment.axes)
     if units.time == "fs" and 0 < longest < _SHORTEST_SCAN_FS:
         yield f"experiment: the longest time is only {longest:g} fs; check units.time"
-    angles = spec.experiment.polarization or ()
+    angles = [angle for field in spec.experiment.polarization or () for angle in field]
     if any(angle % 1 for angle in angles) and max(map(abs, angles)) <= math.tau:
         yield "experiment.polarization: the angles look like radians; give them in degrees"
     if len({diagram.word for diagram in experiment.diagrams}) < len(experiment.diagrams):

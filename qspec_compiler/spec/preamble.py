@@ -35,6 +35,9 @@ def read_scope(document: Mapping[str, Any]) -> Scope:
 
 
 def _units(table: UnitsTable) -> Units:
+    if unit_name(table.energy or "") in LENGTH:
+        mend = 'take "cm-1" or "eV", and write a transition with its own unit, as in "800 nm"'
+        raise Mistake(f"a coupling or a width has no wavelength; {mend}", "energy")
     energy = _unit(table.energy, [*ENERGY, NATURAL], "energy")
     if energy != NATURAL:
         time = _unit("fs" if table.time is None else table.time, list(TIME), "time")

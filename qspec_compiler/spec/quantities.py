@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from qspec_compiler.presentation import Units
 from qspec_compiler.spec import units
-from qspec_compiler.spec.limits import MOST_MAGNITUDE
+from qspec_compiler.spec.limits import LEAST_MAGNITUDE, MOST_MAGNITUDE
 from qspec_compiler.spec.mistakes import Mistake, shown
 from qspec_ir.coefficients import Coefficient, symbol
 from qspec_ir.errors import suggest
@@ -57,6 +57,15 @@ class Scope:
         factor = symbol(value) if self.symbolic else self.parameters[value]
         return factor if self.units.energy_scale == 1 else factor * self.units.energy_scale
 
+    def transition(self, value: object) -> float:
+        """Converts the energy of a transition, which may be given as its wavelength."""
+        length = self.units.energy != units.NATURAL and wavelength(value)
+        return units.photon_energy(length) if length else self.energy(value)
+
+    def site_energy(self, value: object) -> Coefficient:
+        """Converts the energy of a transition that may be a parameter's name."""
+        return self.transition(value) if wavelength(value) else self.coefficient(value)
+
     def time(self, value: object) -> float:
         """Converts a time to the model's units."""
         time = self._convert(value, self.units.time_scale, units.TIME, "a time")
@@ -88,8 +97,22 @@ class Scope:
             mend = f"choose from {', '.join(scales)}" if name else suggest(unit, scales)
             if name in units.TIME and scales is _ENERGY_OR_RATE and size > 0:
                 mend = f'for the inverse of this time, write "{1 / size:.6g} /{name}"'
+            if name in units.LENGTH and scales is _ENERGY_OR_RATE:
+                mend += ". A wavelength can stand for a transition, but not for a shift or a width"
             raise Mistake(f"{shown(value)} does not have the unit of {what}; {mend}")
         return size * scales[name]
+
+
+def wavelength(value: object) -> float | None:
+    """The value in Å, if it is written with a unit of length."""
+    if not isinstance(value, str) or NAME.fullmatch(value):
+        return None
+    size, unit = _split(value)
+    if not (scale := units.LENGTH.get(units.unit_name(unit) or "")):
+        return None
+    if size < LEAST_MAGNITUDE:
+        raise Mistake(f"{shown(value)} is no wavelength; give a positive length")
+    return size * scale
 
 
 def _split(value: object) -> tuple[float, str]:

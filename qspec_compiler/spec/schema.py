@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from qspec_compiler.physics.model import Encoding, Options
 from qspec_compiler.presentation import Presentation
@@ -15,16 +15,22 @@ from qspec_compiler.spec.fields import (
     ONE_OR_MORE,
     POSITIVE,
     Energy,
+    Hamiltonian,
     Length,
     Number,
     Site,
+    SiteEnergy,
     Table,
     Time,
+    Transition,
     Tunable,
     by_kind,
     one_of,
+    scoped,
     whole,
 )
+from qspec_compiler.spec.polarization import Ellipse, read_ellipse
+from qspec_compiler.spec.pulses import read_pulse
 from qspec_compiler.spec.time_grids import TimeGrid
 from qspec_ir.noise import MOST_DRAWS
 
@@ -32,6 +38,8 @@ FORMAT = 1
 
 Signal = Literal[
     "absorption",
+    "circular-dichroism",
+    "linear-dichroism",
     "rephasing",
     "nonrephasing",
     "absorptive",
@@ -40,6 +48,8 @@ Signal = Literal[
     "custom",
     "populations",
 ]
+_CouplingModel = Literal["point-dipole"]
+_PlotUnit = Literal["energy", "nm"]
 _Recipe = Literal["optimized", "paper"]
 _Dipoles = Literal["auto", "site", "collective"]
 _Propagator = Literal["exact", "split"]
@@ -57,13 +67,15 @@ class UnitsTable(Table):
 class SystemTable(Table):
     """The keys of `[system]`."""
 
-    energies: Annotated[list[Tunable], ONE_OR_MORE] | None = None
+    energies: Annotated[list[SiteEnergy], ONE_OR_MORE] | None = None
     couplings: list[list[Tunable]] | None = None
-    hamiltonian: list[list[Tunable]] | None = None
+    hamiltonian: Hamiltonian | None = None
     offset: Tunable = 0.0
     dipoles: Any = 1
     labels: list[Any] | None = None
     positions: list[list[Length]] | None = None
+    coupling_model: Annotated[_CouplingModel, one_of(_CouplingModel)] | None = None
+    screening: Annotated[Number, POSITIVE] = 1.0
 
 
 class ExperimentTable(Table):
@@ -81,8 +93,10 @@ class ExperimentTable(Table):
     t9: TimeGrid | None = None
     diagrams: Any = None
     phase_matching: list[Number] | None = None
-    polarization: list[Number] | None = None
-    rotating_frame: Energy | None = None
+    polarization: list[Annotated[Ellipse, PlainValidator(read_ellipse)]] | None = None
+    yields: list[Annotated[Number, NOT_NEGATIVE]] | None = None
+    sample_axis: list[Number] | None = None
+    rotating_frame: Transition | None = None
     times: TimeGrid | None = None
     initial_site: Site | None = None
     initial_state: list[Any] | None = None
@@ -120,7 +134,11 @@ class SpectrumTable(Table):
     window: Annotated[_Window, one_of(_Window)] = Presentation.window
     padding: Annotated[int, whole(1, limits.MOST_PADDING)] = Presentation.padding
     cut_tail: bool = Presentation.cut_tail
-    peaks: list[list[Energy]] = Field(default_factory=list)
+    peaks: list[list[Transition]] = Field(default_factory=list)
+    pulses: Annotated[list[Annotated[Any, scoped(read_pulse)]], ONE_OR_MORE] = Field(
+        default_factory=list
+    )
+    plot_unit: Annotated[_PlotUnit, one_of(_PlotUnit)] = Presentation.plot_unit
 
 
 class DisorderTable(Table):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from qspec_compiler.physics.model import Coupling, Model
@@ -10,6 +11,7 @@ from qspec_compiler.spec.limits import MOST_SITES
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit, counted, shown
 from qspec_compiler.spec.quantities import number
 from qspec_compiler.spec.schema import SystemTable
+from qspec_compiler.spec.structure import modelled_couplings
 from qspec_ir.coefficients import Coefficient, is_symbolic, is_zero
 
 CoefficientRows = list[list[Coefficient]]
@@ -28,7 +30,13 @@ def build_system(table: SystemTable) -> Model:
         positions = _positions(table.positions, len(energies))
     nothing = (0.0,) * len(energies)
     shifted = tuple(energy + table.offset for energy in energies)
-    return Model(shifted, couplings, dipoles, (), nothing, nothing, nothing, positions=positions)
+    system = Model(shifted, couplings, dipoles, (), nothing, nothing, nothing, positions=positions)
+    if table.coupling_model:
+        return replace(system, couplings=modelled_couplings(table, system))
+    if "screening" in table.model_fields_set:
+        mend = 'add coupling_model = "point-dipole", or remove this key'
+        raise Mistake(f"only couplings from positions are screened; {mend}", "screening")
+    return system
 
 
 def site_labels(table: SystemTable, sites: int) -> tuple[str, ...]:

@@ -74,7 +74,9 @@ def _check_test(program: Program, family: Pathways, dipoles: list[int]) -> None:
         for op in () if index in dipoles else stage_ops(program, stage):
             if not makes_no_exciton(op, sites):
                 raise IRError(f"{op.name.upper()} may change the number of excitons between them")
-            is_phase = len(op.targets) == 1 and keeps_value(op, control)
+            is_parity = op.name == "cz" and set(op.targets) <= {control, *sites}
+            is_parity &= index < dipoles[-1]
+            is_phase = keeps_value(op, control) and (len(op.targets) == 1 or is_parity)
             if index > dipoles[0] and control in op.targets and not is_phase:
                 raise IRError(f"{op.name.upper()} does more to the control than shift its phase")
 

@@ -60,8 +60,8 @@ class Hierarchy:
         maps = dipole_maps(self._operators, before, interaction, after)
         return [kron(matrix.tocoo(), ados).tocsr() for matrix in maps]
 
-    def emission(self, sector: Sector) -> States:
-        bare = emission(self._operators, sector)
+    def emission(self, sector: Sector, yields: Sequence[float]) -> States:
+        bare = emission(self._operators, sector, yields)
         observables = np.zeros((len(bare) * self._ados, bare.shape[1]), dtype=complex)
         observables[:: self._ados] = bare
         return observables

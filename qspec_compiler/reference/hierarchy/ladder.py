@@ -166,7 +166,7 @@ class Ladder:
         # A dipole's norm between k − 1 and k excitations is at most √k times its length.
         length = float(np.linalg.norm(self._model.dipoles))
         for row, diagram in zip(values, self._experiment.diagrams, strict=True):
-            counts, bound = {"K": 0, "B": 0}, 1 + _SLACK
+            counts, bound = {"K": 0, "B": 0}, (1 + _SLACK) * max(self._experiment.yields or [1])
             for step in (*diagram.word, "Kd"):
                 side, direction = step[0], step[1]
                 counts[side] += direction == "u"

@@ -12,6 +12,7 @@ from qspec_compiler.physics.model import Experiment, Model
 from qspec_compiler.reference import workload as master_equation
 from qspec_compiler.reference.hierarchy.channels import find_channels
 from qspec_compiler.reference.hierarchy.workload import BATH_SECONDS, MOST_BYTES, most_ados
+from qspec_compiler.reference.isotropic import with_magnetic_dipoles
 from qspec_ir.arrays import Complexes
 from qspec_ir.progress import activity
 
@@ -58,6 +59,7 @@ def solve_hierarchy(
     """
     if model.modes:
         raise ValueError("the hierarchy takes its baths as environments, but the model has modes")
+    model = with_magnetic_dipoles(model, experiment)
     channels = find_channels(model.sites, environments, experiment)
     if not channels or not any(axis.times[-1] for axis in experiment.axes):
         return _without_bath(model, experiment, most_seconds, advance)

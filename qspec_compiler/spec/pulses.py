@@ -1,0 +1,56 @@
+"""Resolves `spectrum.pulses` into a Gaussian spectrum for each field."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+from qspec_compiler.physics.model import Experiment
+from qspec_compiler.presentation import Pulse
+from qspec_compiler.spec.fields import POSITIVE, Energy, Table, Time, Transition
+from qspec_compiler.spec.mistakes import Mistake, counted, shown
+from qspec_compiler.spec.quantities import Scope, wavelength
+from qspec_compiler.spec.units import photon_energy
+
+_FLAT = "flat"
+# The product of a transform-limited Gaussian's full widths, in intensity.
+_TIME_BANDWIDTH = 4 * math.log(2)
+
+
+class _PulseTable(Table):
+    """The keys of one pulse."""
+
+    center: Annotated[Transition, POSITIVE]
+    fwhm: Annotated[Energy, POSITIVE] | None = None
+    duration: Annotated[Time, POSITIVE] | None = None
+
+
+def read_pulse(scope: Scope, table: Any) -> Pulse | None:
+    """Reads one pulse. A flat spectrum is `None`."""
+    if table == _FLAT:
+        return None
+    if not isinstance(table, dict):
+        mend = f'give {{ center = "800 nm", fwhm = "60 nm" }}, or "{_FLAT}"'
+        raise Mistake(f"{shown(table)} is no pulse; {mend}")
+    if ("fwhm" in table) == ("duration" in table):
+        _PulseTable.refuse_unknown_keys(table)
+        raise Mistake("a pulse's width is its fwhm or its duration; give one of them")
+    if span := scope.units.energy != "natural" and wavelength(table.get("fwhm")):
+        # Around a known centre, a width in wavelength is unambiguous: Δω / ω = Δλ / λ.
+        center = _PulseTable.read({k: v for k, v in table.items() if k != "fwhm"}, scope).center
+        return Pulse(center, center**2 / photon_energy(span))
+    pulse = _PulseTable.read(table, scope)
+    return Pulse(pulse.center, _TIME_BANDWIDTH / pulse.duration if pulse.duration else pulse.fwhm)
+
+
+def pulse_of_each_field(
+    pulses: list[Pulse | None], experiment: Experiment
+) -> tuple[Pulse | None, ...]:
+    """Returns a pulse a field, with the detection last, or nothing if all are flat."""
+    if not any(pulses) or not experiment.is_response:
+        return ()
+    fields = len(experiment.axes) + 1
+    if len(pulses) not in (1, fields):
+        found = f"{counted(len(pulses), 'pulse')} for {fields} fields"
+        raise Mistake(f"{found}; give one for all, or one a field with the detection last")
+    return tuple(pulses) * (fields // len(pulses))
