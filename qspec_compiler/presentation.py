@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+from qspec_compiler.errors import SpecError
+
+Window = Literal["none", "cosine", "hann", "gaussian"]
+MOST_PADDING = 64
 
 
 @dataclass(frozen=True)
@@ -46,9 +51,23 @@ class Presentation:
     units: Units
     labels: tuple[str, ...]
     rotating_frame: float
-    window: Literal["none", "cosine", "hann", "gaussian"] = "none"
+    window: Window = "none"
     padding: int = 8
     cut_tail: bool = True
     peaks: tuple[tuple[float, float], ...] = ()
     pulses: tuple[Pulse | None, ...] = ()
     plot_unit: Literal["energy", "nm"] = "energy"
+
+    def processed(self, window: Any, padding: Any) -> Presentation:
+        """These settings with another window or padding, where one is given."""
+        window = self.window if window is None else window
+        padding = self.padding if padding is None else padding
+        if window not in get_args(Window):
+            raise SpecError(
+                f"there is no window {window!r}; use one of {', '.join(get_args(Window))}"
+            )
+        if not (hasattr(padding, "__index__") and 1 <= padding <= MOST_PADDING):
+            raise SpecError(
+                f"padding must be a whole number from 1 to {MOST_PADDING}, not {padding!r}"
+            )
+        return replace(self, window=window, padding=int(padding))

@@ -14,6 +14,8 @@ from qspec_compiler.cli import options as flags
 from qspec_compiler.examples import example, summaries
 from qspec_compiler.report.diagram_drawing import draw_diagrams
 from qspec_compiler.report.terminal import Printable, table
+from qspec_compiler.results.result import Result
+from qspec_compiler.results.saving import saved_files
 from qspec_compiler.spec.load import load_problem
 from qspec_compiler.spec.mistakes import counted
 
@@ -133,7 +135,7 @@ def _run(
         progress=True,
     )
     print(f"Ran on {engine}, by {result._record.method}")
-    _wrote(output, result.response is not None)
+    _wrote(output)
 
 
 @app.command("collect")
@@ -148,12 +150,27 @@ def _collect(
     """Turn counts measured elsewhere into the files that `run` writes."""
     result = api.collect(folder, counts, bit_order=bit_order)
     result.save(output)
-    _wrote(output, result.response is not None)
+    _wrote(output)
 
 
-def _wrote(folder: Path, is_response: bool) -> None:
-    name = "spectrum" if is_response else "populations"
-    print(f"Wrote result.npz, {name}.csv and {name}.png to {folder}")
+@app.command("spectrum")
+def _spectrum(
+    saved: Annotated[Path, Argument(metavar="DIR", help="A result's folder, or its result.npz.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Default: the result's folder.")
+    ] = None,
+    window: Annotated[str | None, Option(help="none, cosine, hann or gaussian.")] = None,
+    padding: Annotated[int | None, Option(help="Pad each delay to this many lengths.")] = None,
+) -> None:
+    """Redo a result's tables and plots with another window or padding, without running again."""
+    output = output or (saved if saved.is_dir() else saved.parent)
+    Result.load(saved).save(output, window=window, padding=padding)
+    _wrote(output)
+
+
+def _wrote(folder: Path) -> None:
+    *names, last = saved_files(folder)
+    print(f"Wrote {', '.join(names)} and {last} to {folder}")
 
 
 @app.command("validate")

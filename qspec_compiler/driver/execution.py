@@ -20,6 +20,7 @@ from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates
 from qspec_backends.registry import load_backend
 from qspec_compiler.driver.build import Build
+from qspec_compiler.driver.cancellation import judge_sum
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.physics.excitations import counts_before
 from qspec_compiler.planning.plan import Plan, plan_data, plan_from
@@ -100,8 +101,14 @@ class Execution:
         if checkpoint and (chosen := checkpoint.settings):
             build = Build(build.problem, _stored_plan(chosen, checkpoint))
         estimates = self.estimates(build, advance, checkpoint)
+        is_zero = judge_sum(build, estimates.values, has_shots=bool(self.shots))
         result = build_result(
-            build.problem, estimates, dt=build.plan.dt, engine=self.engine, shots=self.shots
+            build.problem,
+            estimates,
+            dt=build.plan.dt,
+            engine=self.engine,
+            shots=self.shots,
+            is_zero=is_zero,
         )
         if folder and checkpoint:
             result.save(folder)

@@ -13,6 +13,7 @@ from qspec_backends.errors import TooLargeError
 from qspec_backends.estimates import Estimates
 from qspec_compiler.driver import as_written_budget as budget
 from qspec_compiler.driver.build import Build
+from qspec_compiler.driver.cancellation import judge_sum
 from qspec_compiler.driver.execution import Execution
 from qspec_compiler.driver.spot_check import spot_check
 from qspec_compiler.physics.disorder import members
@@ -48,6 +49,7 @@ def validate(build: Build, execution: Execution, advance: Advance) -> Checked:
     """Against the physical bath under `total_error`, and else against the master equation."""
     check = _against_physical_bath if build.problem.is_planned else _against_master_equation
     checked = check(build, execution, advance)
+    judge_sum(build, checked.found.values, has_shots=bool(execution.shots))
     common = {"engine": execution.engine, "shots": execution.shots, "dt_fs": build.plan.dt}
     verdict = {"format": FORMAT, **checked.verdict, "engine_method": checked.found.method}
     tolerance = build.problem.options.tolerance

@@ -14,7 +14,17 @@ _PREFIX = "example:"
 
 
 def example(name: str) -> str:
-    """The TOML text of a bundled spec."""
+    """Returns the TOML text of a bundled spec, to read or to start from.
+
+    Args:
+        name: One of the names that `qspec example` lists.
+
+    Raises:
+        SpecError: There is no such example. The message lists them.
+
+    Example:
+        Path("mine.toml").write_text(example("dimer_absorption"), encoding="utf-8")
+    """
     return _path(name).read_text(encoding="utf-8")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -25,6 +25,15 @@ from qspec_compiler.results.plots.canvas import (
     full_scale,
     saved_figure,
 )
+from qspec_compiler.results.plots.fonts import legend_font, legible_labels
+from qspec_compiler.results.plots.grids import (
+    COARSE,
+    draw_curve,
+    draw_heights,
+    looks_coarse,
+    scale_time_axis,
+)
+from qspec_compiler.results.plots.spectra import plot_zero
 from qspec_compiler.results.plots.view import covering, signal_range, slices
 from qspec_compiler.results.populations import trace_populations
 from qspec_compiler.results.result import Result, build_result
@@ -34,7 +43,7 @@ from qspec_ir.errors import QspecError
 from qspec_ir.progress import activity
 
 _NO_REFERENCE = "No reference: the model is too large to solve"
-_MOST_POPULATIONS, _MOST_CURVES, _MOST_ROWS, _MOST_MARKERS = 10, 4, 4, 30
+_MOST_POPULATIONS, _MOST_CURVES, _MOST_ROWS = 10, 4, 4
 _LONGEST_LABEL = 26
 # In inches.
 _WIDTH, _UPPER, _LOWER, _GAP, _LEGEND = 4.6, 2.7, 1.0, 0.2, 2.2
@@ -103,9 +112,10 @@ def _staged(path: Path) -> Iterator[Path]:
 
 def _draw_populations(found: Result, reference: Result, sheet: _Sheet) -> None:
     ours, theirs = trace_populations(found), trace_populations(reference)
+    labels = legible_labels(ours.curves)
     pairs = [
-        _Pair(one.label, one.values, other.values, one.stderr)
-        for one, other in zip(ours.curves, theirs.curves, strict=True)
+        _Pair(label, one.values, other.values, one.stderr)
+        for label, one, other in zip(labels, ours.curves, theirs.curves, strict=True)
         if one is not ours.trap or other.values.any()
     ]
     ranked = sorted(range(len(pairs)), key=lambda k: -pairs[k].reference.max())
@@ -115,9 +125,11 @@ def _draw_populations(found: Result, reference: Result, sheet: _Sheet) -> None:
 
 
 def _draw_spectra(found: Result, reference: Result, sheet: _Sheet) -> None:
-    transform = Transform(found)
-    ours, theirs = transform.spectrum(), Transform(reference).spectrum()
-    quanta = {delay: axis.quanta[-1] for delay, axis in transform.frequency_axes.items()}
+    ours, theirs = Transform(found).spectrum(), Transform(reference).spectrum()
+    if not theirs.values.any():
+        plot_zero(theirs, sheet.path)
+        return
+    quanta = ours._quanta
     if len(quanta) > 1:
         _draw_maps(ours, theirs, quanta, sheet)
         return
@@ -169,10 +181,15 @@ def _draw_curves(
 ) -> None:
     """Overlaid, with bands of one standard error, above their difference."""
     below = _LOWER + _GAP if sheet.reference else 0.0
-    marker = "o" if len(x) <= _MOST_MARKERS else ""
+    is_coarse = any(looks_coarse(pair.reference) for pair in pairs)
+    ours: dict[str, Any] = COARSE if is_coarse else {}
+    theirs: dict[str, Any] = {"color": "k", "linewidth": 0.8, "zorder": 3}
+    theirs |= (
+        {"linestyle": "", "marker": "_", "markersize": 8} if is_coarse else {"linestyle": "--"}
+    )
     with saved_figure(sheet.path, LEFT + _WIDTH + _LEGEND, BOTTOM + below + _UPPER + TOP) as figure:
         panels = [add_axes(figure, LEFT, BOTTOM + below, _WIDTH, _UPPER)]
-        keys = [Line2D([], [], color="C0" if len(pairs) == 1 else "0.5", marker=marker)]
+        keys = [Line2D([], [], color="C0" if len(pairs) == 1 else "0.5", **ours)]
         names = ["Circuits" + " ± standard error" * (pairs[0].stderr is not None)]
         if sheet.reference:
             panels.append(add_axes(figure, LEFT, BOTTOM, _WIDTH, _LOWER))
@@ -180,29 +197,28 @@ def _draw_curves(
             panels[1].ticklabel_format(axis="y", scilimits=(-3, 3))
             panels[1].locator_params(axis="y", nbins=4, steps=[1, 2, 5])
             panels[0].tick_params(labelbottom=False)
-            keys.append(Line2D([], [], color="k", linestyle="--", linewidth=0.8))
+            keys.append(Line2D([], [], **theirs))
             names.append(_capitalised(sheet.reference))
         for number, pair in enumerate(pairs):
             colour = f"C{number}"
             for axes, y in zip(panels, (pair.found, pair.found - pair.reference), strict=False):
-                axes.plot(x, y, color=colour, marker=marker, markersize=2.5)
-                if pair.stderr is not None:
-                    low, high = y - pair.stderr, y + pair.stderr
-                    axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+                draw_curve(axes, x, y, pair.stderr, is_coarse=is_coarse, color=colour)
             if sheet.reference:
-                style = "k_" if len(x) == 1 else "k--"
-                panels[0].plot(x, pair.reference, style, linewidth=0.8, zorder=3)
+                panels[0].plot(x, pair.reference, **theirs)
             if pair.label:
                 keys.append(Line2D([], [], color=colour))
-                names.append(" ".join(pair.label.split())[:_LONGEST_LABEL])
+                names.append(pair.label[:_LONGEST_LABEL])
         for axes in panels:
-            axes.margins(x=0)
+            axes.margins(x=0.02 * is_coarse)
             axes.locator_params(axis="x", nbins=6)
+            scale_time_axis(axes, x)
             axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
         title = f"Circuits and {sheet.reference}" if sheet.reference else _NO_REFERENCE
         panels[0].set_title(title, y=1.0)
         panels[0].set_ylabel(y_label)
-        panels[0].legend(keys, names, loc="upper left", bbox_to_anchor=(1.01, 1.0))
+        panels[0].legend(
+            keys, names, prop=legend_font(names), loc="upper left", bbox_to_anchor=(1.01, 1.0)
+        )
         panels[-1].set_xlabel(x_label)
 
 
@@ -236,7 +252,7 @@ def _draw_maps(
                 axes = add_axes(figure, left, bottom, _MAP, _MAP)
                 scale, colours = (max(apart, 1e-12), "PuOr_r") if column == 2 else (1.0, "RdBu_r")
                 heights = maps[column][across, up].T.clip(-scale, scale)
-                filled = axes.contourf(x[across], y[up], heights, scale * _LEVELS, cmap=colours)
+                filled, _ = draw_heights(axes, x[across], y[up], heights, scale * _LEVELS, colours)
                 label = ", ".join(filter(None, (title, pair.label)))
                 axes.set_title(label, y=1.0, fontsize=10 if len(label) < 32 else 7)
                 axes.locator_params(nbins=4, steps=[1, 2, 4, 5])

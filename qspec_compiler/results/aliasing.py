@@ -12,12 +12,11 @@ from qspec_compiler.physics.model import Model
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.coherences import delay_counts, frequency_delays
 from qspec_compiler.results.fourier import sampling_step
+from qspec_compiler.results.sidebands import sidebands
 from qspec_ir.arrays import Reals
 
 # As a share of the strongest transition between the same numbers of excitons.
 _FAINTEST_TRANSITION = 1e-3
-# As a Huang-Rhys factor.
-_FAINTEST_SIDEBAND = 0.05
 # Above this many states the excitons are taken as independent, which needs no diagonalisation.
 _MOST_STATES = 300
 
@@ -30,23 +29,32 @@ def aliasing_warning(problem: Problem) -> str | None:
     span = cache(lambda fewer, more: _span(problem.model, fewer, more))
 
     faults, per_quantum, frame_suffices = [], [], []
-    for delay in frequency_delays(experiment.diagrams, experiment.shape):
+    delays = frequency_delays(experiment.diagrams, experiment.shape)
+    absorbed = sidebands(problem) if delays else set()
+    # Once a field has set the vibrations going, they can give quanta as well as take them.
+    emitted = {line.mirrored() for line in absorbed}
+    for delay in delays:
         name, times = experiment.axes[delay]
         counts = {tuple(sorted(delay_counts(diagram)[delay])) for diagram in experiment.diagrams}
         lines = [
-            (more - fewer, line)
+            (more - fewer, line + offset, weight)
             for fewer, more in sorted(counts)
             if fewer < more <= problem.model.sites
             for line in span(fewer, more)
+            for offset, weight, _ in (absorbed | emitted if delay else absorbed)
         ]
         step = sampling_step(np.array(times))
-        per_quantum += [line / quanta for quanta, line in lines]
-        frame_suffices += [(quanta, line, step) for quanta, line in lines]
-        offset, line = max(((abs(line - q * frame), line) for q, line in lines), default=(0, 0))
-        if offset * step >= math.pi:
+        per_quantum += [line / quanta for quanta, line, _ in lines]
+        frame_suffices += [(quanta, line, step) for quanta, line, _ in lines]
+        distances = [(weight, abs(line - q * frame), line, q) for q, line, weight in lines]
+        if folded := [each for each in distances if each[1] * step >= math.pi]:
+            *_, line, quanta = max(folded)
+            false = quanta * frame + math.remainder(line - quanta * frame, 2 * math.pi / step)
+            offset = max(each[1] for each in folded)
             faults.append(
                 f"experiment.{name}: a step of {step / units.time_scale:.4g}{time} aliases the "
-                f"transition at {line / units.energy_scale:.5g}{energy}; use a step of "
+                f"transition at {line / units.energy_scale:.5g}{energy}, which shows at "
+                f"{false / units.energy_scale:.5g}{energy}; use a step of "
                 f"{_round_down(math.pi / offset / units.time_scale):g}{time} or less"
             )
     if not faults:
@@ -78,18 +86,7 @@ def _span(model: Model, fewer: int, more: int) -> tuple[float, ...]:
     lines = np.subtract.outer(upper, lower)[strength > _FAINTEST_TRANSITION * strength.max()]
     if not lines.size:
         return ()
-    sidebands = [0.0, *_sidebands(model)]
-    return float(lines.min()) + min(sidebands), float(lines.max()) + max(sidebands)
-
-
-def _sidebands(model: Model) -> list[float]:
-    """The frequencies of the modes that are sharp and strong enough to give a peak of their own."""
-    modes = [(float(m.frequency), float(m.width), float(m.coupling)) for m in model.modes]
-    return [
-        frequency
-        for frequency, width, coupling in modes
-        if abs(frequency) > width and (coupling / frequency) ** 2 > _FAINTEST_SIDEBAND
-    ]
+    return float(lines.min()), float(lines.max())
 
 
 def _states(model: Model, excitons: int) -> dict[frozenset[int], int]:

@@ -10,6 +10,8 @@ from qspec_compiler.physics.model import Diagram
 from qspec_compiler.presentation import Presentation
 from qspec_ir.arrays import Complexes, Reals
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Record:
@@ -18,6 +20,7 @@ class Record:
     Stored as JSON under these names and `Presentation`'s: a new field needs a default.
 
     The points of an `ensemble` share its draws, so their errors are correlated.
+    With `is_zero`, the diagrams are known to cancel, and what is left of their sum is error.
     """
 
     signal: str
@@ -27,6 +30,7 @@ class Record:
     shots: int | None
     ensemble: bool
     method: str = ""
+    is_zero: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,3 +50,11 @@ class ResultData:
     # Of each diagram, by group of draws: see `Estimates.deviations`.
     _deviations: Mapping[str, Complexes] = field(default_factory=dict)
     _record: Record
+
+    @property
+    def _vanishes(self) -> bool:
+        """Whether the response is zero, but for rounding or the circuits' error."""
+        if self.response is None:
+            return False
+        largest = max(abs(part).max() for part in self.diagrams.values())
+        return self._record.is_zero or bool(abs(self.response).max() <= _ROUNDING * largest)

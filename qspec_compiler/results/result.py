@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,10 +16,15 @@ from qspec_compiler.errors import SpecError
 from qspec_compiler.problem import Problem
 from qspec_compiler.results.archive import read_archive
 from qspec_compiler.results.data import Record, ResultData
+from qspec_compiler.results.populations import trace_populations
 from qspec_compiler.results.saving import write_output
 from qspec_compiler.results.spectrum import Spectrum
+from qspec_compiler.results.spectrum_warnings import warn_of_spectrum
 from qspec_compiler.results.transform import Transform
 from qspec_ir.arrays import Reals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,8 +48,12 @@ class Result(ResultData):
         times, response = result.axes["t1"], result.response
     """
 
-    def spectrum(self) -> Spectrum:
+    def spectrum(self, *, window: str | None = None, padding: int | None = None) -> Spectrum:
         """Returns the response's Fourier transform, processed as `[spectrum]` in the spec says.
+
+        Args:
+            window: "none", "cosine", "hann" or "gaussian", in place of the spec's.
+            padding: How many times its length each delay is padded to, in place of the spec's.
 
         Raises:
             SpecError: The result holds populations, which have no spectrum.
@@ -53,18 +64,45 @@ class Result(ResultData):
         """
         if self.response is None:
             raise SpecError("populations have no spectrum; read `populations` and `trap` instead")
-        return Spectrum(**vars(Transform(self).spectrum()))
+        processed = self._processed(window, padding)
+        warn_of_spectrum(processed)
+        return Spectrum(**vars(Transform(processed).spectrum()))
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+    def plot(
+        self, ax: Axes | None = None, *, at: Mapping[str, float] | None = None, **style: Any
+    ) -> Axes:
+        """Draws the spectrum, or the populations against time. Returns the axes.
+
+        Args:
+            ax, at, style: As for `Spectrum.plot`.
+
+        Example:
+            result.plot(pyplot.gca(), label="77 K")
+        """
+        if self.response is not None or at:
+            return self.spectrum().plot(ax, at=at, **style)
+        from qspec_compiler.results.plots.notebook import drawn_on
+        from qspec_compiler.results.plots.traces import plot_populations
+
+        return drawn_on(ax, partial(plot_populations, trace_populations(self), **style))
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        window: str | None = None,
+        padding: int | None = None,
+    ) -> list[Path]:
         """Writes `result.npz`, the tables and the plots, and returns their paths.
 
         Args:
             folder: Where to write. An earlier result there is replaced.
+            window, padding: As for `spectrum`. The saved result remembers them.
 
         Example:
             result.save("absorption")
         """
-        return write_output(self, Path(folder))
+        return write_output(self._processed(window, padding), Path(folder))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Result:
@@ -78,6 +116,23 @@ class Result(ResultData):
         """
         return cls(**read_archive(Path(path)))
 
+    def _processed(self, window: str | None, padding: int | None) -> Result:
+        """The same result, with other settings for its spectrum."""
+        if window is None and padding is None:
+            return self
+        if self.response is None:
+            raise SpecError("populations have no spectrum, so they take no window or padding")
+        presentation = self._record.presentation.processed(window, padding)
+        return replace(self, _record=replace(self._record, presentation=presentation))
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, Any]]:
+        if self.response is not None:
+            return self.spectrum()._repr_png_()
+        from qspec_compiler.results.plots.notebook import as_png
+        from qspec_compiler.results.plots.traces import plot_populations
+
+        return as_png(partial(plot_populations, trace_populations(self)))
+
     def __repr__(self) -> str:
         grid = ", ".join(f"{name}: {len(times)}" for name, times in self.axes.items())
         kind = "exact" if self.stderr is None else "sampled"
@@ -85,7 +140,13 @@ class Result(ResultData):
 
 
 def build_result(
-    problem: Problem, estimates: Estimates, *, dt: float, engine: str, shots: int | None = None
+    problem: Problem,
+    estimates: Estimates,
+    *,
+    dt: float,
+    engine: str,
+    shots: int | None = None,
+    is_zero: bool = False,
 ) -> Result:
     """Makes a `Result` of what an engine, or a set of counts, estimated for a problem.
 
@@ -108,6 +169,7 @@ def build_result(
             shots=None if shots is None else int(shots),
             ensemble=estimates.joint_variance is not None,
             method=estimates.method,
+            is_zero=is_zero,
         ),
         **measured,
     )

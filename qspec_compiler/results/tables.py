@@ -57,6 +57,11 @@ def _heading(name: str, unit: str) -> str:
     return f"{name}_{unit}" if unit else name
 
 
+def _as_text(name: str) -> str:
+    """A spreadsheet takes what starts with one of these signs for a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+
+
 def _coordinates(points: Iterable[float]) -> list[str]:
     return [f"{point:.10g}" for point in points]
 
@@ -73,5 +78,6 @@ def _write(
     template = "%s" + ",%.8g" * len(columns) + "\n"
     rows = zip(map(",".join, places), *(data.ravel().tolist() for _, data in columns), strict=True)
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow([*headings, *(name for name, _ in columns)])
+        names = [*headings, *(_as_text(name) for name, _ in columns)]
+        csv.writer(file, lineterminator="\n").writerow(names)
         file.writelines(map(template.__mod__, rows))

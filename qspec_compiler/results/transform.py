@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from qspec_ir.arrays import Complexes, Reals
 # Padding only interpolates, so it is lowered rather than let a spectrum grow beyond this.
 _MOST_VALUES = 2**20
 # In standard errors.
-_SURE = 3.0
+SURE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +30,15 @@ class SpectrumData:
     units: Mapping[str, str]
     values: Complexes
     stderr: Reals | None = None
+    _signal: str = field(default="response", kw_only=True)
+    # The size of the coherence order on each frequency axis, by the axis's index.
+    _quanta: Mapping[int, int] = field(default_factory=dict, kw_only=True)
 
 
 def stands_out(spectrum: SpectrumData, share: float) -> NDArray[np.bool_]:
     """Where the real part is surely above this share of its largest magnitude."""
     height = abs(spectrum.values.real)
-    noise = 0.0 if spectrum.stderr is None else _SURE * spectrum.stderr
+    noise = 0.0 if spectrum.stderr is None else SURE * spectrum.stderr
     above: NDArray[np.bool_] = height > share * height.max() + noise
     return above
 
@@ -61,7 +64,7 @@ class Transform:
 
     def __init__(self, result: ResultData) -> None:
         record = result._record
-        self.presentation = record.presentation
+        self.presentation, self._signal = record.presentation, record.signal
         self._times = list(result.axes.values())
         self._has_shot_noise = result.stderr is not None and not record.ensemble
         self._groups = max(map(len, result._deviations.values()), default=0)
@@ -105,7 +108,8 @@ class Transform:
             return tuple(region), samples
 
         values, stderr = self._summed(shape, transformed)
-        return SpectrumData(axes, axis_units, values, stderr)
+        quanta = {delay: axis.quanta[-1] for delay, axis in self.frequency_axes.items()}
+        return SpectrumData(axes, axis_units, values, stderr, _signal=self._signal, _quanta=quanta)
 
     def at(self, frequencies: Mapping[int, float]) -> tuple[Complexes, Reals | None]:
         """Values and standard errors at one frequency a delay. Those axes keep a length of one.
@@ -159,6 +163,8 @@ def _parts(result: ResultData, delays: list[int]) -> Iterator[_Part]:
         groups.setdefault(coherence_orders(diagram), []).append(diagram.name)
     for orders, names in groups.items():
         samples = np.sum([result.diagrams[name] for name in names], axis=0) / 1j ** len(orders)
+        if result._vanishes:
+            samples = np.zeros_like(samples)
         rows = [result._deviations[name] for name in names if name in result._deviations]
         deviations = np.sum(rows, axis=0) / 1j ** len(orders)
         if result.stderr is None:

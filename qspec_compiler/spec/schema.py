@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from qspec_compiler.physics.model import Encoding, Options
-from qspec_compiler.presentation import Presentation
+from qspec_compiler.presentation import MOST_PADDING, Presentation, Window
 from qspec_compiler.spec import limits
 from qspec_compiler.spec.bath_schema import BATHS, LOSSES
 from qspec_compiler.spec.fields import (
@@ -53,7 +53,6 @@ _PlotUnit = Literal["energy", "nm"]
 _Recipe = Literal["optimized", "paper"]
 _Dipoles = Literal["auto", "site", "collective"]
 _Propagator = Literal["exact", "split"]
-_Window = Literal["none", "cosine", "hann", "gaussian"]
 
 
 class UnitsTable(Table):
@@ -131,8 +130,8 @@ class CompileTable(Table):
 class SpectrumTable(Table):
     """The keys of `[spectrum]`."""
 
-    window: Annotated[_Window, one_of(_Window)] = Presentation.window
-    padding: Annotated[int, whole(1, limits.MOST_PADDING)] = Presentation.padding
+    window: Annotated[Window, one_of(Window)] = Presentation.window
+    padding: Annotated[int, whole(1, MOST_PADDING)] = Presentation.padding
     cut_tail: bool = Presentation.cut_tail
     peaks: list[list[Transition]] = Field(default_factory=list)
     pulses: Annotated[list[Annotated[Any, scoped(read_pulse)]], ONE_OR_MORE] = Field(

@@ -7,9 +7,9 @@ mathtext is slow to start.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -18,32 +18,33 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from qspec_compiler.results.plots.fonts import LEGEND_SIZE, legend_font
 from qspec_compiler.results.transform import SpectrumData
-from qspec_ir.arrays import Reals
+
+# Where a plot goes: into an image file, or onto the user's axes.
+Target = Path | BinaryIO | Axes
 
 # In inches.
 LEFT, BOTTOM, TOP, RIGHT = 0.8, 0.55, 0.35, 0.25
 _LINE_PLOT = (4.2, 2.8)
 _LEGEND_KEY = 0.4
 
-_LEGEND_FONT = FontProperties(family="DejaVu Sans", size=8)
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,
     "axes.titlesize": 10,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
-    "legend.fontsize": _LEGEND_FONT.get_size(),
+    "legend.fontsize": LEGEND_SIZE,
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
 }
 _DPI = 200
-_MOST_MARKERS = 30
 _SUBSCRIPTS = str.maketrans("0123456789w", "₀₁₂₃₄₅₆₇₈₉ω")
 
 
 @contextmanager
-def saved_figure(path: Path, width: float, height: float) -> Iterator[Figure]:
+def saved_figure(path: Path | BinaryIO, width: float, height: float) -> Iterator[Figure]:
     """Yields a figure in our style, of a size in inches, and saves it to `path` afterwards."""
     with matplotlib.rc_context():
         # The margins fit this style, whatever the caller's own may be.
@@ -64,32 +65,32 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
 
 
 @contextmanager
-def line_plot(path: Path, legend: list[str]) -> Iterator[Axes]:
-    """Yields the axes of a figure for curves, and saves it to `path` afterwards.
+def line_plot(target: Target, legend: list[str]) -> Iterator[Axes]:
+    """Yields axes for curves: the target itself, or those of a figure that is then saved to it.
 
-    `legend` labels the first lines that are drawn. It stands beside the axes, clear of data.
+    `legend` labels the first lines that are drawn. In a file it stands beside the axes.
     """
-    width, height = _LINE_PLOT
-    beside = _LEGEND_KEY + max(map(_legend_width, legend)) if legend else 0.0
-    with saved_figure(path, LEFT + width + beside + RIGHT, BOTTOM + height + TOP) as figure:
-        axes = add_axes(figure, LEFT, BOTTOM, width, height)
+    font = legend_font(legend)
+    with ExitStack() as stack:
+        beside: dict[str, Any] = {}
+        if isinstance(target, Axes):
+            axes = target
+        else:
+            width, height = _LINE_PLOT
+            room = max((_LEGEND_KEY + _width(label, font) for label in legend), default=0.0)
+            size = LEFT + width + room + RIGHT, BOTTOM + height + TOP
+            figure = stack.enter_context(saved_figure(target, *size))
+            axes = add_axes(figure, LEFT, BOTTOM, width, height)
+            beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)}
+        earlier = len(axes.lines)
         axes.margins(x=0)
         yield axes
         if legend:
-            lines = axes.lines[: len(legend)]
-            axes.legend(lines, legend, loc="upper left", bbox_to_anchor=(1.01, 1.0))
-        axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
-
-
-def draw_curve(axes: Axes, x: Reals, y: Reals, stderr: Reals | None, **style: Any) -> None:
-    """Draws a curve with a band of one standard error, and with markers if the points are few."""
-    few = len(x) <= _MOST_MARKERS
-    (line,) = axes.plot(x, y, **{"marker": "o" if few else "", "clip_on": not few, **style})
-    if stderr is None:
-        return
-    if few:
-        axes.vlines(x, y - stderr, y + stderr, color=line.get_color(), linewidth=1, clip_on=False)
-    axes.fill_between(x, y - stderr, y + stderr, color=line.get_color(), alpha=0.25, linewidth=0)
+            key = axes.legend(axes.lines[earlier:][: len(legend)], legend, prop=font, **beside)
+            for text in key.get_texts():
+                text.set_parse_math(False)
+        if beside:
+            axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
 
 
 def full_scale(spectrum: SpectrumData) -> float:
@@ -108,9 +109,9 @@ def value_label(name: str, value: float, unit: str) -> str:
     return f"{_symbol(name)} = {value:.{digits}g} {_typeset(unit)}".rstrip()
 
 
-def _legend_width(label: str) -> float:
+def _width(label: str, font: FontProperties) -> float:
     """Returns the width of a label in inches."""
-    return text_to_path.get_text_width_height_descent(label, _LEGEND_FONT, ismath=False)[0] / 72
+    return text_to_path.get_text_width_height_descent(label, font, ismath=False)[0] / 72
 
 
 def _symbol(name: str) -> str:

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.contour import QuadContourSet
+from matplotlib.cm import ScalarMappable
 
 from qspec_compiler.results.peaks import PeakTraces
 from qspec_compiler.results.plots.canvas import (
     BOTTOM,
     LEFT,
     TOP,
+    Target,
     add_axes,
     axis_label,
     saved_figure,
 )
-from qspec_compiler.results.plots.view import covering, signal_range, slices
+from qspec_compiler.results.plots.grids import draw_heights, scale_time_axis
+from qspec_compiler.results.plots.view import Slice, covering, signal_range, slices
 from qspec_compiler.results.transform import SpectrumData
 from qspec_ir.arrays import Reals
 
@@ -39,15 +41,16 @@ def plot_maps(
     spectrum: SpectrumData,
     plotted: tuple[int, int],
     title: str,
-    quanta: Mapping[int, int],
     traces: PeakTraces | None,
-    path: Path,
+    target: Target,
 ) -> None:
     """Draws a contour map for each slice of a spectrum, all on one colour scale.
 
-    `plotted` has the indices of the horizontal and the vertical axis.
+    `plotted` has the indices of the horizontal and the vertical axis. The user's axes get the
+    first slice.
     """
-    panels = slices(spectrum, plotted, quanta, _MOST_PANELS)
+    quanta = spectrum._quanta
+    panels = slices(spectrum, plotted, quanta, 1 if isinstance(target, Axes) else _MOST_PANELS)
     x_name, y_name = (list(spectrum.axes)[axis] for axis in plotted)
     x, y = spectrum.axes[x_name], spectrum.axes[y_name]
     marks = [
@@ -57,32 +60,42 @@ def plot_maps(
     x_limits, y_limits = _limits(spectrum, plotted, quanta, marks)
     across, up = covering(x, x_limits), covering(y, y_limits)
 
+    def draw(axes: Axes, panel: Slice) -> ScalarMappable:
+        filled = _draw_contours(axes, x[across], y[up], panel.values.real[across, up].T)
+        axes.locator_params(nbins=5 if abs(x_limits[1]) >= 1000 else 6, steps=[1, 2, 4, 5])
+        if plotted[1] in quanta:
+            slope = quanta[plotted[1]] / quanta[plotted[0]]
+            axes.plot(x_limits, slope * np.array(x_limits), "k:", linewidth=0.7)
+        else:
+            scale_time_axis(axes, y, "y")
+        _mark_peaks(axes, marks)
+        axes.set(xlim=x_limits, ylim=y_limits)
+        axes.set_title(panel.label, y=1.0, fontsize=10 if len(panel.label) < 30 else 7)
+        axes.set_xlabel(axis_label(x_name, spectrum.units[x_name]))
+        axes.set_ylabel(axis_label(y_name, spectrum.units[y_name]))
+        return filled
+
+    key: dict[str, Any] = {"ticks": [-1, -0.5, 0, 0.5, 1], "label": f"{title} (normalised)"}
+    if isinstance(target, Axes):
+        target.figure.colorbar(draw(target, panels[0]), ax=target, **key)
+        return
     rows = 1 if len(panels) <= 3 else 2
     columns = math.ceil(len(panels) / rows)
     side = _LONE_PANEL if len(panels) == 1 else _PANEL
     bar_left = LEFT + columns * (side + _GAP)
     height = BOTTOM + rows * (side + TOP)
-    with saved_figure(path, bar_left + _BAR + _BAR_LABELS, height) as figure:
+    with saved_figure(target, bar_left + _BAR + _BAR_LABELS, height) as figure:
         for number, panel in enumerate(panels):
             row, column = divmod(number, columns)
             left, bottom = LEFT + column * (side + _GAP), height - (row + 1) * (side + TOP)
             axes = add_axes(figure, left, bottom, side, side)
-            filled = _draw_contours(axes, x[across], y[up], panel.values.real[across, up].T)
-            if plotted[1] in quanta:
-                slope = quanta[plotted[1]] / quanta[plotted[0]]
-                axes.plot(x_limits, slope * np.array(x_limits), "k:", linewidth=0.7)
-            _mark_peaks(axes, marks)
-            axes.set(xlim=x_limits, ylim=y_limits)
-            axes.set_title(panel.label, y=1.0, fontsize=10 if len(panel.label) < 30 else 7)
-            axes.locator_params(nbins=5 if abs(x_limits[1]) >= 1000 else 6, steps=[1, 2, 4, 5])
+            filled = draw(axes, panel)
             is_lowest = number + columns >= len(panels)
             axes.tick_params(labelleft=column == 0, labelbottom=is_lowest)
-            if is_lowest:
-                axes.set_xlabel(axis_label(x_name, spectrum.units[x_name]))
-            if column == 0:
-                axes.set_ylabel(axis_label(y_name, spectrum.units[y_name]))
+            axes.xaxis.label.set_visible(is_lowest)
+            axes.yaxis.label.set_visible(column == 0)
         bar = add_axes(figure, bar_left, BOTTOM, _BAR, height - BOTTOM - TOP)
-        figure.colorbar(filled, bar, ticks=[-1, -0.5, 0, 0.5, 1], label=f"{title} (normalised)")
+        figure.colorbar(filled, bar, **key)
 
 
 def _limits(
@@ -106,10 +119,10 @@ def _limits(
     ]
 
 
-def _draw_contours(axes: Axes, x: Reals, y: Reals, heights: Reals) -> QuadContourSet:
-    filled = axes.contourf(x, y, heights, levels=_LEVELS, cmap="RdBu_r")
+def _draw_contours(axes: Axes, x: Reals, y: Reals, heights: Reals) -> ScalarMappable:
+    filled, is_smooth = draw_heights(axes, x, y, heights, _LEVELS, "RdBu_r")
     lines = _LINES[(heights.min() < _LINES) & (heights.max() > _LINES)]
-    if lines.size:
+    if is_smooth and lines.size:
         styles = ["solid" if level > 0 else "dashed" for level in lines]
         axes.contour(x, y, heights, levels=lines, colors="0.2", linewidths=0.4, linestyles=styles)
     return filled
