@@ -29,9 +29,9 @@ WAVENUMBERS_A_KELVIN = 0.6950348
 
 @pytest.fixture
 def run_command(empty_cache, tmp_path):
-    def run(spec):
+    def run(spec, *flags):
         (tmp_path / "spec.json").write_text(json.dumps(spec))
-        return qspec("run", tmp_path / "spec.json", "-o", tmp_path / "out")
+        return qspec("run", tmp_path / "spec.json", "-o", tmp_path / "out", *flags)
 
     return run
 
@@ -54,7 +54,8 @@ def test_growth(benchmark, record, run_command, tmp_path, tenfold):
         spec["experiment"] |= {"t1": grid, "t3": grid}
     build = Build(load_problem(spec))
     assert build.plan.dt == 10
-    peak = benchmark.pedantic(run_command, (spec,), rounds=1)
+    # One trajectory a draw, however many the plan would like.
+    peak = benchmark.pedantic(run_command, (spec, "--trajectories", build.draws), rounds=1)
     assert len(list(tmp_path.glob("cache/plans/*.json"))) == 1
     record(seconds=benchmark.stats["min"], mib=peak, draws=build.draws)
 
