@@ -17,12 +17,15 @@ from qspec_compiler.driver.execution import Execution
 from qspec_compiler.driver.export import Points, Selection, collect_result
 from qspec_compiler.driver.validation import validate
 from qspec_compiler.errors import SpecError
+from qspec_compiler.report.diagram_drawing import draw_diagrams
 from qspec_compiler.report.figures import figures
 from qspec_compiler.report.tables import Report
+from qspec_compiler.report.terminal import Drawing
 from qspec_compiler.report.validation import Validation
 from qspec_compiler.report.waiting import progress as show_progress
 from qspec_compiler.results.result import Result
 from qspec_compiler.spec.load import load_problem
+from qspec_compiler.spec.mistakes import counted
 from qspec_ir.text import to_text
 
 PathLike = str | os.PathLike[str]
@@ -247,6 +250,33 @@ class Compilation:
             save_comparison(self._build, checked, Path(plot))
         return Validation(checked.verdict)
 
+    def fit(self, folder: PathLike | None = None, *, progress: bool = False) -> dict[str, Any]:
+        """Returns what stands in for each bath, as a dict that prints as tables.
+
+        Args:
+            folder: Where to write the plot and the data, as `qspec fit -o` does.
+            progress: Whether to say on stderr what is taking long.
+
+        Example:
+            print(compile("example:dimer_absorption").fit())
+        """
+        from qspec_compiler.report.bath_fits import BathFits
+
+        with show_progress("Fitting", progress):
+            if folder is not None:
+                from qspec_compiler.report.fit_plot import save_fits
+
+                save_fits(self._build.problem, Path(folder))
+            return BathFits(self._build)
+
+    def diagrams(self) -> str:
+        """Returns the signal's double-sided Feynman diagrams, drawn as text.
+
+        Example:
+            print(compile("example:dimer").diagrams())
+        """
+        return Drawing(draw_diagrams(self._build.problem.experiment.diagrams))
+
     def ir(self, after: str | None = None) -> str:
         """Returns the whole experiment as IR text.
 
@@ -264,6 +294,15 @@ class Compilation:
         if after is not None:
             raise SpecError(f"there is no pass {after!r}; use one of {', '.join(names)}")
         return to_text(program)
+
+    def __repr__(self) -> str:
+        # Only what the spec says: showing a compilation must not set the planner going.
+        problem = self._build.problem
+        experiment, options = problem.experiment, problem.options
+        grid = ", ".join(f"{axis.name}: {len(axis.times)}" for axis in experiment.axes)
+        target = f"{'total_error' if options.total_error else 'tolerance'} {options.tolerance:g}"
+        sites = counted(problem.model.sites, "site")
+        return f"<Compilation: {experiment.signal} ({grid}) of {sites}, {target}>"
 
     def _warn(self, *, of_plan: bool = True) -> None:
         warn_of_limits(self._build)

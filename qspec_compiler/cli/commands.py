@@ -12,7 +12,6 @@ from qspec_backends.export.manifest import ANGLES
 from qspec_compiler import api
 from qspec_compiler.cli import options as flags
 from qspec_compiler.examples import example, summaries
-from qspec_compiler.report.diagram_drawing import draw_diagrams
 from qspec_compiler.report.terminal import Printable, table
 from qspec_compiler.results.result import Result
 from qspec_compiler.results.saving import saved_files
@@ -225,8 +224,7 @@ def _fit(
 @app.command("diagrams")
 def _diagrams(spec: flags.SpecArgument, overrides: flags.OverridesFlag = None) -> None:
     """Draw the signal's Feynman diagrams."""
-    diagrams = load_problem(spec, overrides or ()).experiment.diagrams
-    print(draw_diagrams(diagrams) if diagrams else "Populations have no diagrams.")
+    print(api.compile(spec, overrides or ()).diagrams())
 
 
 @app.command("ir")

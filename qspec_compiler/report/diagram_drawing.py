@@ -20,6 +20,8 @@ _LEGEND = (
 
 def draw_diagrams(diagrams: Sequence[Diagram]) -> str:
     """The diagrams side by side, within 80 columns."""
+    if not diagrams:
+        return "Populations have no diagrams."
     rows = []
     for first in range(0, len(diagrams), _PANELS_A_ROW):
         panels = map(_panel, diagrams[first : first + _PANELS_A_ROW])

@@ -35,6 +35,13 @@ class Printable(dict[str, Any]):
         return console
 
 
+class Drawing(str):
+    """Text that a prompt or a notebook shows as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 def table(
     title: str,
     columns: Sequence[str],

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -80,11 +81,20 @@ def plain(value: object, depth: int = 0) -> Any:
         raise Mistake("the number has hundreds of digits; shorten it")
     if value is None or isinstance(value, int) or hasattr(value, "power_spectrum"):
         return value
+    dense = getattr(value, "full", None) or getattr(value, "toarray", None)
+    if callable(dense) and hasattr(value, "shape"):
+        return plain(_dense(value, dense), depth)
     if hasattr(value, "__array__"):
         array = np.asanyarray(value)
         check_limit(array.size, MOST_ENTRIES, "entries", "give a smaller array")
         return plain(array.tolist(), depth + (array.dtype == object))
     raise Mistake(f"a {type(value).__name__} cannot be used; give a number, text, list or table")
+
+
+def _dense(matrix: Any, to_array: Callable[[], Any]) -> Any:
+    """A QuTiP `Qobj` or a SciPy sparse matrix as an array. A ket becomes a vector."""
+    check_limit(math.prod(matrix.shape), MOST_ENTRIES, "entries", "give a smaller array")
+    return to_array().ravel() if getattr(matrix, "isket", False) else to_array()
 
 
 def _plain_container(value: Any, depth: int) -> Document | list[Any]:

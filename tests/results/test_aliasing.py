@@ -55,7 +55,8 @@ def test_two_quanta_are_twice_as_far_from_the_frame(problem):
 def test_a_vibronic_sideband_counts(problem):
     mode = {"kind": "lorentzian", "amplitude": 2.0, "width": 0.01, "center": 0.2, "levels": 3}
     posed = problem("absorption", t1=scan(15), rotating_frame=1.5, tables={"bath": [mode]})
-    assert "1.7 eV" in aliasing_warning(posed)
+    # The line without a quantum lies Sω = 0.05 eV below the site's energy.
+    assert "transition at 1.65 eV" in aliasing_warning(posed)
 
 
 def test_a_large_aggregate_is_judged_by_its_one_exciton_band(problem):
