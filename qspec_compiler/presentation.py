@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
@@ -9,6 +11,18 @@ from qspec_compiler.errors import SpecError
 
 Window = Literal["none", "cosine", "hann", "gaussian"]
 MOST_PADDING = 64
+
+LIGHT_ANGSTROM_PER_FS = 2997.92458
+
+
+def photon_energy(wavelength: float) -> float:
+    """The energy, in rad/fs, of light whose wavelength in vacuum is so many Å."""
+    return 2 * math.pi * LIGHT_ANGSTROM_PER_FS / wavelength
+
+
+def signal_name(signal: str, yields: Sequence[float]) -> str:
+    """What a signal is called in a heading or on an axis."""
+    return "action-detected " * bool(yields) + signal.replace("-dichroism", " dichroism")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspec_compiler.physics.model import Axis, Coupling, Experiment, Mode, Model
+from qspec_compiler.physics.structure import dichroism_terms
 from qspec_compiler.planning.solvable_model import SolvableModel, is_affordable
 from qspec_ir.arrays import Reals
 
@@ -151,7 +152,17 @@ class _Cutter:
             relaxation=tuple(model.relaxation[site] for site in sites),
             trapping=tuple(model.trapping[site] for site in sites),
         )
-        experiment = replace(self._experiment, polarization=())
+        experiment = replace(self._experiment, polarization=(), ellipticity=())
+        if experiment.is_dichroism:
+            # A difference of absorptions errs by a larger share, so it is kept unless it vanishes.
+            own = replace(
+                cut,
+                dipoles=tuple(model.dipoles[site] for site in sites),
+                positions=tuple(model.positions[site] for site in sites if model.positions),
+            )
+            if own.couplings and len(dichroism_terms(own, experiment)[0]):
+                return SolvableModel(own, experiment)
+            experiment = replace(experiment, signal="absorption")
         if not experiment.is_response:
             state = np.array(experiment.initial_state)[sites]
             state = state if state.any() else np.eye(len(sites))[0]

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from qspec_compiler.physics.diagrams import wave_vector
+from qspec_compiler.physics.diagrams import action_weight, wave_vector
 from qspec_compiler.physics.excitations import EMISSION, counts_before
 from qspec_compiler.physics.model import Diagram
 
@@ -18,8 +18,8 @@ _LEGEND = (
 )
 
 
-def draw_diagrams(diagrams: Sequence[Diagram]) -> str:
-    """The diagrams side by side, within 80 columns."""
+def draw_diagrams(diagrams: Sequence[Diagram], yields: Sequence[float] = ()) -> str:
+    """The diagrams side by side, within 80 columns. With `yields` their action is detected."""
     if not diagrams:
         return "Populations have no diagrams."
     rows = []
@@ -30,7 +30,12 @@ def draw_diagrams(diagrams: Sequence[Diagram]) -> str:
             for parts in zip_longest(*panels, fillvalue="")
         )
         rows.append("\n".join(lines))
-    return "\n\n".join([*rows, _LEGEND])
+    action = (
+        "Detected by action: a fourth pulse takes the signal's place, on either side.\n"
+        f"A diagram that ends in | e g | counts {action_weight(yields, 1):g} times, "
+        f"and one in | f e | {action_weight(yields, 2):g} times."
+    )
+    return "\n\n".join([*rows, _LEGEND, *[action] * bool(yields)])
 
 
 def _panel(diagram: Diagram) -> list[str]:

@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
+from qspec_compiler.physics.coherences import delay_counts, frequency_delays
 from qspec_compiler.physics.model import Model
 from qspec_compiler.problem import Problem
-from qspec_compiler.results.coherences import delay_counts, frequency_delays
 from qspec_compiler.results.fourier import sampling_step
 from qspec_compiler.results.sidebands import sidebands
 from qspec_ir.arrays import Reals

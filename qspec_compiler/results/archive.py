@@ -18,7 +18,7 @@ from qspec_compiler.results.data import Record, ResultData
 from qspec_ir.arrays import Reals
 
 ARCHIVE = "result.npz"
-FORMAT = 1
+FORMAT = 2
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -36,7 +36,8 @@ def write_archive(result: ResultData, path: Path, files: Sequence[str]) -> None:
     `files` names what is saved beside it, which the next result there replaces.
     """
     entries: dict[str, Any] = {
-        "format": FORMAT,
+        # A reader of format 1 would leave the pulses out of the spectrum.
+        "format": FORMAT if result._record.presentation.pulses else 1,
         "spec": json.dumps(dict(result.spec)),
         "record": json.dumps(asdict(result._record)),
         "files": list(files),

@@ -30,6 +30,7 @@ class Record:
     shots: int | None
     ensemble: bool
     method: str = ""
+    yields: tuple[float, ...] = ()
     is_zero: bool = False
 
 

@@ -164,6 +164,7 @@ def build_result(
         _record=Record(
             signal=experiment.signal,
             diagrams=experiment.diagrams,
+            yields=experiment.yields,
             presentation=problem.presentation,
             engine=engine,
             shots=None if shots is None else int(shots),

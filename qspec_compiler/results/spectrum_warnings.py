@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from qspec_compiler.errors import QspecWarning
-from qspec_compiler.results.coherences import frequency_delays
+from qspec_compiler.physics.coherences import frequency_delays
 from qspec_compiler.results.data import ResultData
 from qspec_compiler.results.transform import SURE
 from qspec_ir.arrays import Reals

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_compiler.results.coherences import coherence_orders, frequency_delays
+from qspec_compiler.physics.coherences import coherence_orders, frequency_delays
+from qspec_compiler.presentation import photon_energy, signal_name
 from qspec_compiler.results.data import ResultData
 from qspec_compiler.results.fourier import FrequencyAxis
 from qspec_compiler.results.noise_cutoff import above_noise
+from qspec_compiler.results.pulse_weights import pulse_weights, usable_pulses
 from qspec_ir.arrays import Complexes, Reals
 
 # Padding only interpolates, so it is lowered rather than let a spectrum grow beyond this.
@@ -33,6 +35,8 @@ class SpectrumData:
     _signal: str = field(default="response", kw_only=True)
     # The size of the coherence order on each frequency axis, by the axis's index.
     _quanta: Mapping[int, int] = field(default_factory=dict, kw_only=True)
+    # Zero, unless the plots are in nm.
+    _nm_times_energy: float = field(default=0.0, kw_only=True)
 
 
 def stands_out(spectrum: SpectrumData, share: float) -> NDArray[np.bool_]:
@@ -43,8 +47,8 @@ def stands_out(spectrum: SpectrumData, share: float) -> NDArray[np.bool_]:
     return above
 
 
-# Where a part of the spectrum goes, and its values.
-_Piece = tuple[tuple[slice, ...], Complexes]
+# Where a part of the spectrum goes, its values, and their weights from the pulses.
+_Piece = tuple[tuple[slice, ...], Complexes, Reals]
 
 
 class _Part(NamedTuple):
@@ -64,12 +68,14 @@ class Transform:
 
     def __init__(self, result: ResultData) -> None:
         record = result._record
-        self.presentation, self._signal = record.presentation, record.signal
+        self.presentation = record.presentation
+        self._signal = signal_name(record.signal, record.yields)
         self._times = list(result.axes.values())
         self._has_shot_noise = result.stderr is not None and not record.ensemble
         self._groups = max(map(len, result._deviations.values()), default=0)
         shape = [len(times) for times in self._times]
         delays = frequency_delays(record.diagrams, shape)
+        self._pulses = usable_pulses(record, shape)
         self._parts = list(_parts(result, delays))
         room = (_MOST_VALUES / math.prod(shape)) ** (1 / max(len(delays), 1))
         padding = max(1, min(self.presentation.padding, int(room)))
@@ -105,11 +111,14 @@ class Transform:
                 order = part.orders[delay]
                 samples = axis.over_band(samples.swapaxes(delay, -1), order).swapaxes(delay, -1)
                 region[delay] = axis.band(order)
-            return tuple(region), samples
+            bands = {k: axis.frequencies[region[k]] for k, axis in self.frequency_axes.items()}
+            return tuple(region), samples, pulse_weights(self._pulses, part.orders, bands)
 
         values, stderr = self._summed(shape, transformed)
         quanta = {delay: axis.quanta[-1] for delay, axis in self.frequency_axes.items()}
-        return SpectrumData(axes, axis_units, values, stderr, _signal=self._signal, _quanta=quanta)
+        product = photon_energy(10) / units.energy_scale * (self.presentation.plot_unit == "nm")
+        shown: dict[str, Any] = {"_signal": self._signal, "_nm_times_energy": product}
+        return SpectrumData(axes, axis_units, values, stderr, _quanta=quanta, **shown)
 
     def at(self, frequencies: Mapping[int, float]) -> tuple[Complexes, Reals | None]:
         """Values and standard errors at one frequency a delay. Those axes keep a length of one.
@@ -124,7 +133,8 @@ class Transform:
                 band = axis.frequencies[axis.band(order)]
                 if not band[0] <= frequency[0] <= band[-1]:
                     return None
-            return (), samples
+            places = {delay: np.array([each]) for delay, each in frequencies.items()}
+            return (), samples, pulse_weights(self._pulses, part.orders, places)
 
         shape = [1 if k in frequencies else len(times) for k, times in enumerate(self._times)]
         return self._summed(shape, transformed)
@@ -136,14 +146,14 @@ class Transform:
         values, variance = np.zeros(shape, dtype=complex), np.zeros(shape)
         for part in self._parts:
             if piece := transformed(part, part.samples):
-                values[piece[0]] += piece[1]
+                values[piece[0]] += piece[1] * piece[2]
                 if self._has_shot_noise:
-                    variance[piece[0]] += self._variance_of_real_part(part)
+                    variance[piece[0]] += self._variance_of_real_part(part) * piece[2] ** 2
         for group in range(self._groups):
             deviation = np.zeros(shape)
             for part in self._parts:
                 if piece := transformed(part, part.deviations[group]):
-                    deviation[piece[0]] += piece[1].real
+                    deviation[piece[0]] += piece[1].real * piece[2]
             variance += deviation**2
         return values, np.sqrt(variance) if self._has_shot_noise or self._groups else None
 

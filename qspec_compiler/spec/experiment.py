@@ -9,6 +9,7 @@ from typing import get_args
 
 from qspec_compiler.physics.diagrams import signal_diagrams
 from qspec_compiler.physics.model import Axis, Experiment, Model
+from qspec_compiler.presentation import LIGHT_ANGSTROM_PER_FS
 from qspec_compiler.spec.diagram_choice import choose_diagrams
 from qspec_compiler.spec.fields import chosen_sites
 from qspec_compiler.spec.limits import MOST_GRID_POINTS, MOST_ORDER
@@ -17,7 +18,7 @@ from qspec_compiler.spec.polarization import Ellipse
 from qspec_compiler.spec.quantities import number
 from qspec_compiler.spec.schema import ExperimentTable, Signal
 from qspec_compiler.spec.structure import require_structure, require_vector_dipoles
-from qspec_compiler.spec.units import LIGHT_ANGSTROM_PER_FS, MINUS_SIGNS
+from qspec_compiler.spec.units import MINUS_SIGNS
 
 
 def keys_of_signal(signal: str) -> set[str]:

@@ -91,7 +91,7 @@ def _resolve(name: str, document: Document, spec: Spec, scope: Scope) -> Problem
         options = settings.build_options(spec.compile, horizon)
     with at("disorder"):
         disorder = settings.build_disorder(spec.disorder, system.sites)
-    presentation = settings.build_presentation(spec, system, scope.units)
+    presentation = settings.build_presentation(spec, system, experiment, scope.units)
 
     scale = scope.units.energy_scale
     physical = environment.physical_baths(spec, system, scale, horizon)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from qspec_compiler.presentation import Units
+from qspec_compiler.presentation import Units, photon_energy
 from qspec_compiler.spec import units
 from qspec_compiler.spec.limits import LEAST_MAGNITUDE, MOST_MAGNITUDE
 from qspec_compiler.spec.mistakes import Mistake, shown
@@ -60,7 +60,7 @@ class Scope:
     def transition(self, value: object) -> float:
         """Converts the energy of a transition, which may be given as its wavelength."""
         length = self.units.energy != units.NATURAL and wavelength(value)
-        return units.photon_energy(length) if length else self.energy(value)
+        return photon_energy(length) if length else self.energy(value)
 
     def site_energy(self, value: object) -> Coefficient:
         """Converts the energy of a transition that may be a parameter's name."""

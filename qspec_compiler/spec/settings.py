@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qspec_compiler.physics.model import Disorder, Model, Options
+from qspec_compiler.physics.coherences import coherence_orders, frequency_delays
+from qspec_compiler.physics.model import Disorder, Experiment, Model, Options
 from qspec_compiler.presentation import Presentation, Units
 from qspec_compiler.spec.limits import MOST_STEPS
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit, counted
+from qspec_compiler.spec.pulses import pulse_of_each_field
 from qspec_compiler.spec.schema import CompileTable, DisorderTable, Spec
 from qspec_compiler.spec.system import site_labels
 
@@ -42,7 +44,9 @@ def build_options(table: CompileTable, horizon: float) -> Options:
     return replace(Options(**dict(table)), encoding="binary", tolerance=table.total_error)
 
 
-def build_presentation(spec: Spec, system: Model, units: Units) -> Presentation:
+def build_presentation(
+    spec: Spec, system: Model, experiment: Experiment, units: Units
+) -> Presentation:
     """Returns how the results are to be shown, from `[spectrum]`, the labels and the units."""
     table, frame = spec.spectrum, spec.experiment.rotating_frame
     for place, peak in enumerate(table.peaks):
@@ -50,15 +54,35 @@ def build_presentation(spec: Spec, system: Model, units: Units) -> Presentation:
             raise Mistake("give a peak as [excitation, detection]", "spectrum", "peaks", place)
     with at("system"):
         labels = site_labels(spec.system, system.sites)
+    with at("spectrum", "pulses"):
+        pulses = pulse_of_each_field(table.pulses, experiment)
+    frame = _middle_of_band(system) if frame is None else frame
+    if table.plot_unit == "nm":
+        with at("spectrum", "plot_unit"):
+            _check_wavelengths(experiment, [frame, *(x for peak in table.peaks for x in peak)])
     return Presentation(
         units,
         labels,
-        _middle_of_band(system) if frame is None else frame,
+        frame,
         table.window,
         table.padding,
         table.cut_tail,
         tuple((excitation, detection) for excitation, detection in table.peaks),
+        pulses,
+        table.plot_unit,
     )
+
+
+def _check_wavelengths(experiment: Experiment, energies: list[float]) -> None:
+    """Refuses a spectrum whose axes have no one wavelength."""
+    orders = [coherence_orders(diagram) for diagram in experiment.diagrams]
+    for delay in frequency_delays(experiment.diagrams, experiment.shape):
+        if any(abs(order[delay]) > 1 for order in orders):
+            cause = f"w{delay + 1} is the energy of several photons, so it has no one wavelength"
+            raise Mistake(f"{cause}; remove this key")
+    if experiment.is_response and min(energies) <= 0:
+        mend = "add system.offset to relative energies, or remove this key"
+        raise Mistake(f"an energy that is not positive has no wavelength; {mend}")
 
 
 def build_disorder(table: DisorderTable | None, sites: int) -> Disorder | None:

@@ -23,7 +23,6 @@ TIME = {"fs": 1.0, "ps": 1e3, "ns": 1e6}
 LENGTH = {"Å": 1.0, "nm": 10.0, "pm": 0.01, "bohr": 0.529177210903}
 RATE = {f"/{name}": 1 / scale for name, scale in TIME.items()}
 DEBYE_SQUARED_PER_CUBIC_ANGSTROM = 5034.1166 * ENERGY["cm-1"]
-LIGHT_ANGSTROM_PER_FS = _LIGHT_CM_PER_FS * 1e8
 TEMPERATURE = {"K": _BOLTZMANN_EV_PER_K / HBAR_EV_FS}
 
 MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-"))
@@ -62,11 +61,6 @@ def unit_name(spelling: str) -> str | None:
     if inverse := _INVERSE.fullmatch(text):
         text = f"/{inverse[1] or inverse[2]}"
     return _SPELLINGS.get(text) or (_SPELLINGS.get(text[:-1]) if text.endswith("s") else None)
-
-
-def photon_energy(wavelength: float) -> float:
-    """The energy of light whose wavelength in vacuum is so many Å."""
-    return 2 * math.pi * LIGHT_ANGSTROM_PER_FS / wavelength
 
 
 def to_float(number: str) -> float:

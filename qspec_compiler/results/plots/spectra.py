@@ -13,6 +13,7 @@ from qspec_compiler.results.plots.canvas import Target, axis_label, full_scale, 
 from qspec_compiler.results.plots.grids import draw_curve, scale_time_axis
 from qspec_compiler.results.plots.maps import plot_maps
 from qspec_compiler.results.plots.view import covering, signal_range, slices
+from qspec_compiler.results.plots.wavelengths import in_plot_unit
 from qspec_compiler.results.transform import SpectrumData
 
 _MOST_CURVES = 8
@@ -24,8 +25,9 @@ def plot_spectrum(
     spectrum: SpectrumData, traces: PeakTraces | None, target: Target, **style: Any
 ) -> None:
     """Draws a spectrum as maps or as curves, whichever suits its axes. `style` is the curves'."""
+    spectrum, traces = in_plot_unit(spectrum, traces)
     signal, quanta, shape = spectrum._signal, spectrum._quanta, spectrum.values.shape
-    title = "Absorption" if signal == "absorption" else f"{signal.capitalize()}, Re S"
+    title = signal.capitalize() + ("" if signal.endswith(("absorption", "dichroism")) else ", Re S")
     frequencies = list(quanta)
     waiting = max(sorted(set(range(len(shape))) - set(quanta)), key=shape.__getitem__, default=None)
     if not spectrum.values.any():

@@ -16,6 +16,7 @@ from qspec_compiler.results.plots.canvas import (
 from qspec_compiler.results.plots.fonts import legible_labels
 from qspec_compiler.results.plots.grids import draw_curve, scale_time_axis
 from qspec_compiler.results.plots.spectra import plot_zero
+from qspec_compiler.results.plots.wavelengths import in_plot_unit
 from qspec_compiler.results.populations import PopulationTraces
 from qspec_compiler.results.transform import SpectrumData
 
@@ -48,6 +49,8 @@ def plot_peaks(traces: PeakTraces, spectrum: SpectrumData, path: Path) -> None:
 
     The peaks have the numbers and the scale that they have in the spectrum's plot.
     """
+    spectrum, shown = in_plot_unit(spectrum, traces)
+    traces = shown or traces
     legend = [
         f"{number}: "
         + ", ".join(

@@ -24,6 +24,13 @@ def coherence_orders(diagram: Diagram) -> tuple[int, ...]:
     return tuple(ket - bra for ket, bra in delay_counts(diagram))
 
 
+def unresolved_fields(diagrams: Sequence[Diagram], shape: Sequence[int]) -> dict[int, int]:
+    """The fields whose frequency no axis tells, each with a delay beside it that is too short."""
+    coherent = frequency_delays(diagrams, [_FEWEST_POINTS] * len(shape))
+    short = sorted(set(coherent) - set(frequency_delays(diagrams, shape)))
+    return {field: delay for delay in short for field in (delay, delay + 1)}
+
+
 def frequency_delays(diagrams: Sequence[Diagram], shape: Sequence[int]) -> list[int]:
     """The delays that hold a coherence, and have enough points to be transformed."""
     orders = [coherence_orders(diagram) for diagram in diagrams]
