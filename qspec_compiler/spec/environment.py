@@ -26,6 +26,7 @@ from qspec_compiler.spec.correlation import correlation_by_distance, read_correl
 from qspec_compiler.spec.fields import chosen_sites
 from qspec_compiler.spec.limits import MOST_MODES
 from qspec_compiler.spec.mistakes import Mistake, at, check_limit
+from qspec_compiler.spec.qutip_bath import qutip_bath
 from qspec_compiler.spec.schema import Spec
 from qspec_ir.coefficients import Coefficient, is_symbolic, is_zero, sqrt
 from qspec_ir.progress import activity
@@ -180,9 +181,7 @@ def _modes_a_site(bath: object) -> int:
 def _physical(table: Any, energy_scale: float, horizon: float) -> Bath:
     """Returns the physical bath that a table describes."""
     if isinstance(table, kinds.EnvironmentBath):
-        if not hasattr(table.environment, "power_spectrum"):
-            raise Mistake("give a QuTiP BosonicEnvironment, from Python", "environment")
-        return QutipBath(table.environment, energy_scale)
+        return qutip_bath(table.environment, energy_scale)
     if isinstance(table, kinds.SpectrumBath):
         return TabulatedSpectrum(*map(tuple, zip(*table.file, strict=True)))
     terms = table.terms if isinstance(table, kinds.SumBath) else [table]

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from qspec_compiler.spec.arrays.source import Source
 from qspec_compiler.spec.bath_schema import BATHS, LOSSES
 from qspec_compiler.spec.document import Document, plain
 from qspec_compiler.spec.experiment import keys_of_signal
@@ -81,6 +82,8 @@ def _set(node: Any, key: tuple[str, ...], value: object) -> None:
     elif not isinstance(node, dict):
         raise Mistake(f"{shown(node)} has no parts to set; set the whole value")
     elif rest:
+        if isinstance(node.get(name), str) and rest[0] in Source.model_fields:
+            node[name] = {"path": node[name]}
         _set(node.setdefault(name, [] if name in ("bath", "loss") else {}), rest, value)
     elif value is None:
         node.pop(name, None)

@@ -202,7 +202,7 @@ def test_a_spectral_density_has_two_columns(read, content):
         ("hamiltonian", "12.400;-88\n-88;12.520", "ambiguous"),
         ("hamiltonian", b"PK\x03\x04abc", "export it as CSV"),
         ("hamiltonian", npy(np.array([{}]), allow_pickle=True), "pickled"),
-        ("hamiltonian", pickle.dumps(H), "neither text nor .npy"),
+        ("hamiltonian", pickle.dumps(H), "this is not text"),
         ("hamiltonian", npy(np.array(H))[:-8], "not as long"),
         ("hamiltonian", npy(np.array(H))[:20], "header is damaged"),
         ("hamiltonian", npy(np.eye(3)).replace(b"(3, 3), }      ", b"(9999, 9999), }"), "limit"),

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qspec_compiler.spec.mistakes import Mistake
-from qspec_compiler.spec.units import NUMBER, to_float
+from qspec_compiler.spec.mistakes import Mistake, shown
+from qspec_compiler.spec.units import MINUS_SIGNS, NUMBER, to_float
 
 # Text, a number, or None for an empty cell.
 Cell = str | float | None
@@ -16,6 +16,10 @@ Cell = str | float | None
 SPACE = " "
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", SPACE: "spaces"}
 _MARKS = {".": "decimal points", ",": "decimal commas"}
+PLAIN_SIGNS = {
+    **MINUS_SIGNS,
+    **str.maketrans("０１２３４５６７８９．，＋", "0123456789.,+", "\ufeff"),
+}
 _EMPTY = {"", "-", "--"}
 _NUMBER = re.compile(NUMBER)
 _SWAP_MARKS = str.maketrans(".,", ",.")
@@ -36,7 +40,7 @@ class TextDialect:
 
     def cells(self, line: str) -> list[Cell]:
         """Splits a line into its cells, without the empty ones at the end."""
-        cells = [self._cell(text.strip()) for text in self._split(line)]
+        cells = [self.cell(text.strip()) for text in self._split(line)]
         while cells and cells[-1] is None:
             cells.pop()
         return cells
@@ -51,7 +55,7 @@ class TextDialect:
         except csv.Error:
             raise Mistake("a pair of quotes holds far too much; close each quote") from None
 
-    def _cell(self, text: str) -> Cell:
+    def cell(self, text: str) -> Cell:
         if text in _EMPTY:
             return None
         digits = text if self.mark == "." else text.translate(_SWAP_MARKS)
@@ -59,6 +63,20 @@ class TextDialect:
             return to_float(digits)
         grouped = _GROUPED.fullmatch(digits)
         return float(grouped[1] + grouped[2]) if grouped else text
+
+
+def typed_cell(value: object, line: int) -> Cell:
+    """The cell for a value from a sheet or from JSON, where a number may be stored as text."""
+    if value is None or type(value) is float:
+        return value
+    text = " ".join(str(value).translate(PLAIN_SIGNS).split()).removeprefix("'")
+    with_point, with_comma = (TextDialect("\t", mark).cell(text) for mark in _MARKS)
+    if not isinstance(with_comma, float) or "," not in text:
+        return with_point
+    if isinstance(with_point, float):
+        cause = f"the comma in the text {shown(text)} may mark thousands or decimals"
+        raise Mistake(f"line {line} is ambiguous: {cause}; store it as a number")
+    return with_comma
 
 
 def dialects_of(text: str) -> Iterator[TextDialect]:

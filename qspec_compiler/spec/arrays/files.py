@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from qspec_compiler.errors import SpecError
-from qspec_compiler.spec.arrays import shapes
-from qspec_compiler.spec.arrays.npy import MAGIC, parse_npy
-from qspec_compiler.spec.arrays.numbering import Shape, read_numbered
+from qspec_compiler.spec.arrays import bath_tables, readers
+from qspec_compiler.spec.arrays.formats import read_content
+from qspec_compiler.spec.arrays.source import Source
+from qspec_compiler.spec.arrays.symmetry import symmetrize
 from qspec_compiler.spec.arrays.text import parse_text
 from qspec_compiler.spec.document import Document
-from qspec_compiler.spec.limits import MOST_FILE_BYTES
 from qspec_compiler.spec.mistakes import Mistake, at
 from qspec_compiler.spec.schema import SystemTable
 from qspec_compiler.spec.system import check_site_count
 from qspec_compiler.spec.units import ENERGY, unit_name
-from qspec_ir.text.files import read_bytes, read_text
 
 Key = tuple[str | int, ...]
 
-_OTHER_FORMATS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"MATLAB 5", b"%PDF")
 _UNIT = re.compile(r"(?i)(?<![a-z])(?:m?ev|thz|hartree|1/cm|cm ?\^?[({]?[-−⁻][1¹][)}]?)(?![a-z])")
+_WITHOUT_ENERGIES = ("dipoles", "positions", "correlation")
 _HEAD = 4096
 
 
@@ -40,7 +38,7 @@ class ArrayFiles:
     notes: list[str] = field(default_factory=list)
 
     def inline(self, document: Document) -> None:
-        """Replaces each path in a spec by the numbers in its file.
+        """Replaces each path in a spec by the numbers in its file, and mends inline arrays alike.
 
         Changes `document` in place. What is malformed is left for validation to name.
         """
@@ -49,9 +47,12 @@ class ArrayFiles:
                 SystemTable.refuse_unknown_keys(system)
             self._inline_system(system)
         for place, bath in _tables(document.get("bath")):
-            self._read(bath, ("bath", place, "file"), shapes.density)
+            key = ("bath", place, "correlation")
+            self._read(bath, key, readers.correlation)
+            self._note(key, symmetrize(bath.get("correlation")))
+            self._inline_bath_table(bath, ("bath", place, "file"))
             for term_place, term in _tables(bath.get("terms")):
-                self._read(term, ("bath", place, "terms", term_place, "file"), shapes.density)
+                self._inline_bath_table(term, ("bath", place, "terms", term_place, "file"))
 
     @contextmanager
     def named_in_mistakes(self) -> Iterator[None]:
@@ -65,49 +66,61 @@ class ArrayFiles:
             raise
 
     def _inline_system(self, system: Document) -> None:
-        self._read(system, ("system", "hamiltonian"), shapes.hamiltonian)
-        self._read(system, ("system", "energies"), shapes.energies)
+        self._read(system, ("system", "hamiltonian"), readers.hamiltonian)
+        self._read(system, ("system", "energies"), readers.energies)
         key = "hamiltonian" if "hamiltonian" in system else "energies"
         if not system.get(key) and system.get(key) != 0:
             mend = "give their energies, or a hamiltonian"
             raise Mistake(f"there are no sites; {mend}", "system", key)
         sites = len(system[key]) if isinstance(system[key], list) else 1
         check_site_count(sites, "system", key)
-        self._read(system, ("system", "couplings"), partial(shapes.couplings, sites=sites))
-        self._read(system, ("system", "dipoles"), partial(shapes.dipoles, sites=sites))
+        self._read(system, ("system", "couplings"), partial(readers.couplings, sites=sites))
+        self._note(("system", "hamiltonian"), symmetrize(system.get("hamiltonian")))
+        self._note(("system", "couplings"), symmetrize(system.get("couplings"), sites))
+        for name, reader in (("dipoles", readers.dipoles), ("positions", readers.positions)):
+            self._read(system, ("system", name), partial(reader, sites=sites))
 
-    def _read(self, table: Document, key: Key, shape: Shape) -> None:
+    def _inline_bath_table(self, table: Document, key: Key) -> None:
+        is_list = table.get("kind") == "vibrations"
+        words = self._read(table, key, readers.vibrations if is_list else readers.curve)
+        if table.get("kind") == "tabulated" and "file" in table:
+            with at(*key):
+                table["file"] = bath_tables.positive_half(table["file"])
+                self._note(key, bath_tables.doubts_about_density(table["file"], words, self.unit))
+
+    def _note(self, key: Key, notes: Iterable[str]) -> None:
+        path = f"{self.paths[key]}: " if key in self.paths else ""
+        self.notes += [str(Mistake(path + note, *key)) for note in notes]
+
+    def _read(self, table: Document, key: Key, reader: readers.Reader) -> str:
+        """Reads the file under a key, if it names one, and returns the start of its text."""
         name = str(key[-1])
-        if not isinstance(table.get(name), str):
-            return
-        path = self.folder / table[name]
+        given = table.get(name)
+        if not isinstance(given, (str, dict)):
+            return ""
         notes: list[str] = []
-        try:
-            table[name] = self._array(path, name, shape, notes)
-        except SpecError as error:
-            raise Mistake(str(error), *key) from None
+        with at(*key):
+            source = Source.read({"path": given} if isinstance(given, str) else given)
+            path = self.folder / source.path
+            try:
+                text, numbers = read_content(path, source, name, notes)
+                shape = partial(reader, source=source)
+                if numbers is None:
+                    table[name] = parse_text(text, shape, notes)
+                else:
+                    table[name] = shape(numbers)
+                    notes += numbers.doubts
+            except SpecError as error:
+                raise Mistake(str(error)) from None
+            except Mistake as mistake:
+                raise Mistake(f"{path}: {mistake}{_hint(path, source, mistake)}") from None
         self.paths[key] = path
-        if name in ("hamiltonian", "couplings") and _mirror_lone_triangle(table[name]):
-            notes.append("one triangle is all zeros, so the other was mirrored; fill in both")
-        self.notes += [str(Mistake(f"{path}: {note}", *key)) for note in notes]
-
-    def _array(self, path: Path, name: str, shape: Shape, notes: list[str]) -> list[Any]:
-        data = read_bytes(path, most_bytes=MOST_FILE_BYTES, error=SpecError)
-        try:
-            if data.startswith(MAGIC):
-                return shape(parse_npy(data))
-            text = read_text(path, most_bytes=MOST_FILE_BYTES, error=SpecError)
-            if data.startswith(_OTHER_FORMATS) or "\0" in text:
-                raise Mistake("this is neither text nor .npy; export it as CSV, or use numpy.save")
-            named = {unit_name(unit) for unit in _UNIT.findall(text[:_HEAD])} & ENERGY.keys()
-            if named and self.unit not in named and name != "dipoles":
-                found = " and ".join(sorted(map(str, named)))
-                notes.append(f"it mentions {found}, but is read in {self.unit}; check units.energy")
-            # A first column that counts is a spectral density's frequencies.
-            numbered = shape if name == "file" else partial(read_numbered, shape=shape)
-            return parse_text(text, numbered, notes)
-        except Mistake as mistake:
-            raise SpecError(f"{path}: {mistake}") from None
+        named = {unit_name(unit) for unit in _UNIT.findall(text[:_HEAD])} & ENERGY.keys()
+        if named and self.unit not in named and name not in _WITHOUT_ENERGIES:
+            found = " and ".join(sorted(map(str, named)))
+            notes.append(f"it mentions {found}, but is read in {self.unit}; check units.energy")
+        self._note(key, notes)
+        return text[:_HEAD]
 
 
 def _tables(items: object) -> Iterator[tuple[int, Document]]:
@@ -116,16 +129,10 @@ def _tables(items: object) -> Iterator[tuple[int, Document]]:
             yield place, item
 
 
-def _mirror_lone_triangle(matrix: list[list[float]]) -> bool:
-    """Fills in a triangle that is all zeros from the other, and tells whether it did.
-
-    Programs often write a triangle as a square, with zeros in the other half.
-    """
-    below = any(any(row[:k]) for k, row in enumerate(matrix))
-    above = any(any(row[k + 1 :]) for k, row in enumerate(matrix))
-    if below == above:
-        return False
-    for k, row in enumerate(matrix):
-        for column in range(k):
-            row[column] = matrix[column][k] = row[column] + matrix[column][k]
-    return True
+def _hint(path: Path, source: Source, mistake: Mistake) -> str:
+    """The way out for a sheet that holds more than the one table."""
+    is_sheet = path.suffix.lower() in (".xlsx", ".xlsm")
+    if is_sheet and source.range is None and re.match(r"line \d|it has", mistake.message):
+        cells = source.written_with("range", "B3:H9")
+        return f". If the sheet holds more than this table, name its cells, as in {cells}"
+    return ""

@@ -5,9 +5,11 @@ from __future__ import annotations
 import io
 import math
 from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy_format
+from numpy.typing import NDArray
 
 from qspec_compiler.spec.arrays.text_rows import NumberTable, Row
 from qspec_compiler.spec.limits import MOST_ENTRIES
@@ -40,17 +42,24 @@ def parse_npy(data: bytes) -> NumberTable:
         raise Mistake(f"its header is damaged; {_SAVE_AGAIN}") from None
     if dtype.kind not in "iufc":
         raise Mistake(f"it holds {'pickled objects' if dtype.hasobject else dtype}; {_SAVE_AGAIN}")
-    if len(shape) > 2 or min(shape, default=1) < 1:
-        raise Mistake(f"it has the shape {shape}; give a vector or a matrix")
-    check_limit(min(math.prod(shape), 1e300), MOST_ENTRIES, "entries", "give a smaller array")
+    check_shape(shape)
     if math.prod(shape) * dtype.itemsize != len(data) - file.tell():
         raise Mistake(f"it is not as long as its header says; {_SAVE_AGAIN}")
     array = np.frombuffer(data, dtype, offset=file.tell())
+    return table_of(array.reshape(tuple(map(int, shape)), order="F" if by_columns else "C"))
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) > 2 or min(shape, default=1) < 1:
+        raise Mistake(f"it has the shape {shape}; give a vector or a matrix")
+    check_limit(min(math.prod(shape), 1e300), MOST_ENTRIES, "entries", "give a smaller array")
+
+
+def table_of(array: NDArray[Any]) -> NumberTable:
+    """The rows of a vector or a matrix, which must be real and finite."""
     if not np.isfinite(array).all():
         raise Mistake("it holds NaN or infinity; give finite numbers")
     if array.imag.any():
         raise Mistake("it holds complex numbers; give real ones")
-    matrix = array.real.astype(float).reshape(
-        int(shape[0]) if shape else 1, -1, order="F" if by_columns else "C"
-    )
+    matrix = array.real.astype(float).reshape(len(array) if array.ndim else 1, -1)
     return NumberTable([Row(line, values) for line, values in enumerate(matrix.tolist(), start=1)])

@@ -1,4 +1,4 @@
-"""Reads bare rows of numbers as a matrix, energies, dipoles or a spectral density.
+"""Reads bare rows of numbers as a matrix, energies or a vector a site.
 
 Each function refuses rows that do not have its shape.
 """
@@ -17,24 +17,25 @@ FloatRows = list[list[float]]
 
 def energies(table: NumberTable) -> list[float]:
     """Reads one row or one column as the site energies."""
-    matrix = _rectangle(table.rows)
+    matrix = rectangle(table.rows)
     if min(len(matrix), len(matrix[0])) > 1:
-        raise Mistake(f"it has {_size(matrix)}; give the energies as one row or one column")
+        raise Mistake(f"it has {size_of(matrix)}; give the energies as one row or one column")
     return [value for row in matrix for value in row]
 
 
-def dipoles(table: NumberTable, sites: int) -> list[Any]:
-    """Reads a number or a vector for each site, from rows or from columns."""
-    matrix = _rectangle(table.rows)
-    turned = _transposed(matrix)
+def vectors(table: NumberTable, sites: int, or_numbers: bool) -> list[Any]:
+    """Reads a vector, or else a number, for each site, from rows or from columns."""
+    matrix = rectangle(table.rows)
+    turned = transposed(matrix)
     components = [label.lower()[-1:] for label in table.labels] == ["x", "y", "z"]
     for rows in (turned,) if components else (matrix, turned):
-        if len(rows) == sites and len(rows[0]) in (1, 3):
+        if len(rows) == sites and len(rows[0]) in ((1, 3) if or_numbers else (3,)):
             if rows is matrix and len(rows[0]) == sites == 3 and _names_sites(table.header):
                 raise Mistake("the header numbers the sites; give a row a site, or label x, y, z")
             return [row if len(row) == 3 else row[0] for row in rows]
-    found = f"{_size(matrix)} for {counted(sites, 'site')}"
-    raise Mistake(f"it has {found}; give a row a site, of one number or of x, y and z")
+    found = f"{size_of(matrix)} for {counted(sites, 'site')}"
+    row = "of one number or of x, y and z" if or_numbers else "of x, y and z"
+    raise Mistake(f"it has {found}; give a row a site, {row}")
 
 
 def _names_sites(header: Sequence[object]) -> bool:
@@ -43,20 +44,9 @@ def _names_sites(header: Sequence[object]) -> bool:
     )
 
 
-def density(table: NumberTable) -> FloatRows:
-    """Reads a spectral density as rows of a frequency and J."""
-    matrix = _rectangle(table.rows)
-    if [str(title).startswith("J") for title in table.header] == [True, False]:
-        matrix = [row[::-1] for row in matrix]
-    for rows in (matrix, _transposed(matrix)):
-        if len(rows[0]) == 2 and len(rows) >= 2 and (rows is matrix or len(rows) > 4):
-            return rows
-    raise Mistake(f"it has {_size(matrix)}; give two columns, the frequency and then J")
-
-
 def hamiltonian(table: NumberTable) -> FloatRows:
     """Reads a Hamiltonian, given whole or as one triangle."""
-    matrix = _square(table.rows, diagonal=True)
+    matrix = square(table.rows, diagonal=True)
     if [len(row.values) for row in table.rows] == [2, 1] and matrix[0][1] == matrix[1][1] != 0:
         raise Mistake(f"line {table.rows[1].line} seems cut short; give both rows in full")
     return matrix
@@ -70,7 +60,7 @@ def couplings(table: NumberTable, sites: int) -> FloatRows:
         raise Mistake(f"it has {found}; give the whole matrix or one triangle")
     if len(rows) == sites:
         rows = _with_zero_diagonal(rows)
-    matrix = _square(rows, diagonal=len(rows) == sites)
+    matrix = square(rows, diagonal=len(rows) == sites)
     for site, row in enumerate(rows):
         if matrix[site][site]:
             mend = "write 0 there, or give the file as system.hamiltonian, without energies"
@@ -89,11 +79,11 @@ def _with_zero_diagonal(rows: list[Row]) -> list[Row]:
     return filled
 
 
-def _square(rows: list[Row], *, diagonal: bool) -> FloatRows:
+def square(rows: list[Row], *, diagonal: bool) -> FloatRows:
     """The symmetric matrix that is given whole, or as one triangle with or without diagonal."""
     count, gap = len(rows), 0 if diagonal else 1
     check_site_count(count + gap)
-    indents, numbers = zip(*map(_numbers, rows), strict=True)
+    indents, numbers = zip(*map(numbers_of, rows), strict=True)
     lengths, flush = list(map(len, numbers)), len(set(indents)) == 1
     matrix = [[0.0] * (count + gap) for _ in range(count + gap)]
     if diagonal and flush and lengths == [count] * count:
@@ -130,7 +120,7 @@ def _misshapen(rows: list[Row], lengths: list[int]) -> Mistake:
     return Mistake(f"{cause}; {mend}")
 
 
-def _numbers(row: Row) -> tuple[int, list[float]]:
+def numbers_of(row: Row) -> tuple[int, list[float]]:
     """How many empty cells lead the row, and its numbers."""
     numbers = [value for value in row.values if value is not None]
     indent = len(row.values) - len(numbers)
@@ -139,8 +129,8 @@ def _numbers(row: Row) -> tuple[int, list[float]]:
     return indent, numbers
 
 
-def _rectangle(rows: list[Row]) -> FloatRows:
-    indents, matrix = zip(*map(_numbers, rows), strict=True)
+def rectangle(rows: list[Row]) -> FloatRows:
+    indents, matrix = zip(*map(numbers_of, rows), strict=True)
     for row, indent, numbers in zip(rows, indents, matrix, strict=True):
         if (indent, len(numbers)) != (indents[0], len(matrix[0])):
             raise Mistake(
@@ -150,9 +140,9 @@ def _rectangle(rows: list[Row]) -> FloatRows:
     return list(matrix)
 
 
-def _transposed(matrix: FloatRows) -> FloatRows:
+def transposed(matrix: FloatRows) -> FloatRows:
     return [list(column) for column in zip(*matrix, strict=True)]
 
 
-def _size(matrix: FloatRows) -> str:
+def size_of(matrix: FloatRows) -> str:
     return f"{counted(len(matrix), 'row')} of {counted(len(matrix[0]), 'number')}"

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from qspec_compiler.spec.arrays.dialects import SPACE, TextDialect, dialects_of
+from qspec_compiler.spec.arrays.dialects import SPACE, Cell, TextDialect, dialects_of
 from qspec_compiler.spec.arrays.text_rows import (
     Line,
     NumberTable,
@@ -44,7 +44,6 @@ def parse_text(text: str, shape: Callable[[NumberTable], list[Any]], notes: list
 
     Warnings are added to `notes`.
     """
-    _check_size(text)
     lines = content_lines(text)
     readings, mistakes = [], []
     for dialect in _likely_dialects(lines):
@@ -52,6 +51,7 @@ def parse_text(text: str, shape: Callable[[NumberTable], list[Any]], notes: list
             table = find_rows(split_lines(lines, dialect))
             if dialect == _DECIMAL_COMMAS and _has_csv_header(table):
                 raise Mistake("the header has commas between its titles; write decimal points")
+            table = table._replace(commented_header=_comment_above(text, table, dialect))
             readings.append(_Reading(dialect, table, shape(table)))
         except Mistake as mistake:
             mistakes.append(mistake)
@@ -65,10 +65,21 @@ def parse_text(text: str, shape: Callable[[NumberTable], list[Any]], notes: list
             raise _ambiguous(first, other)
     if all(reading.is_comma_column for reading in readings):
         notes.append("its commas were read as decimal commas; if they part columns, keep one")
+    notes += first.table.doubts
     return first.array
 
 
-def _check_size(text: str) -> None:
+def _comment_above(text: str, table: NumberTable, dialect: TextDialect) -> list[Cell]:
+    """The cells of a comment on the line above the numbers, where NumPy puts the titles."""
+    above = text.split("\n", table.rows[0].line - 1)[:-1]
+    comment = re.match(r"\s*(?:[#%!]+|//)(.*)", above[-1]) if above else None
+    if not comment:
+        return []
+    titles = re.sub(r" +(?=[(\[])", "", comment[1].strip())
+    return (dialect if dialect.separator in titles else TextDialect(SPACE, ".")).cells(titles)
+
+
+def check_size(text: str) -> None:
     mend = "give a smaller table"
     check_limit(text.count("\n"), MOST_TEXT_LINES, "lines", mend)
     cells = [
@@ -112,7 +123,7 @@ def _is_surely_csv(reading: _Reading) -> bool:
     """Whether what was read as a column with decimal commas is rather a row, or numbered rows."""
     if not reading.is_comma_column:
         return False
-    rows, _, labels = reading.table
+    rows, labels = reading.table.rows, reading.table.labels
     whole_parts = [(row.values[0] or 0.0) // 1 for row in rows]
     is_long = len(rows) >= _CONVINCING_COUNT
     return len(rows) == 1 or (is_counting(whole_parts) and bool(is_long or labels))

@@ -10,14 +10,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from qspec_compiler.spec.arrays.dialects import SPACE, Cell, TextDialect
+from qspec_compiler.spec.arrays.dialects import PLAIN_SIGNS, SPACE, Cell, TextDialect
 from qspec_compiler.spec.mistakes import Mistake, shown
-from qspec_compiler.spec.units import MINUS_SIGNS, unit_name
+from qspec_compiler.spec.units import unit_name
 
-_PLAIN_SIGNS = {
-    **MINUS_SIGNS,
-    **str.maketrans("０１２３４５６７８９．，＋", "0123456789.,+", "\ufeff"),
-}
+# The cells of a sheet, by the number of their row.
+Grid = dict[int, list[Cell]]
+
 _SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]|$))"
 _COMMENT = re.compile(
     rf'^\s*"?(?!{_SPREADSHEET_ERROR}[^#]|{_SPREADSHEET_ERROR}$(?<!#))(?:[#%!]|//).*'
@@ -29,9 +28,12 @@ _DAMAGED = re.compile(
     re.IGNORECASE,
 )
 _QUALIFIED_NUMBER = re.compile(r"\S+\s+[-+]?(?:\d+[.,]\d+|\d{4,})")
+_WORDED_NUMBER = re.compile(r"\D*\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?\D*")
 _NUMBERED_LABEL = re.compile(r"[0-9]+[:)]|[0-9][A-Za-z]|[|<⟨][0-9]+[|>⟩]")
 _CAPTION = re.compile(r"(?:table|tab\.|figure|fig\.?|page|total|sum|mean|average):?$|.*=", re.I)
-_INDEX_TITLE = re.compile(r"|sites?|index|idx|id|no\.?|nr\.?|i|residue|pigment|label", re.I)
+_INDEX_TITLE = re.compile(
+    r"|sites?|index|idx|id|no\.?|nr\.?|i|residue|pigment|label|mode|b?chl", re.I
+)
 
 
 class Row(NamedTuple):
@@ -44,12 +46,23 @@ class Row(NamedTuple):
 class NumberTable(NamedTuple):
     """The rows of numbers in a file, with the text that names them.
 
-    `header` is the line of text just above the numbers. `labels` is empty or has one a row.
+    `header` is the line of text just above the numbers. `labels` is empty or has one a row, and
+    `label_columns` is how many columns of the file lie before the numbers. `doubts` are warnings.
     """
 
     rows: list[Row]
     header: Sequence[Cell] = ()
     labels: Sequence[str] = ()
+    label_columns: int = 0
+    commented_header: Sequence[Cell] = ()
+    doubts: Sequence[str] = ()
+
+
+class Content(NamedTuple):
+    """A file's text, and its table unless that is still to be found in the text."""
+
+    text: str
+    table: NumberTable | None = None
 
 
 class Line(NamedTuple):
@@ -66,7 +79,7 @@ class Line(NamedTuple):
 
 def content_lines(text: str) -> list[tuple[int, str]]:
     """The lines with their numbers, without comments, rules and blank lines."""
-    lines = text.translate(_PLAIN_SIGNS).split("\n")
+    lines = text.translate(PLAIN_SIGNS).split("\n")
     bare = (_COMMENT.sub("", line) if re.search("[#%!/]", line) else line for line in lines)
     return [(k, line) for k, line in enumerate(bare, start=1) if not _RULE.fullmatch(line)]
 
@@ -77,16 +90,32 @@ def split_lines(lines: list[tuple[int, str]], dialect: TextDialect) -> list[Line
     Columns of text on the right are dropped, if every row has them and they are no units.
     """
     split = [_line(number, dialect.cells(text)) for number, text in lines]
-    if dialect.separator == SPACE or any(line.values for line in split):
-        return split
-    return [_line(line.number, _without_remarks(line.cells)) for line in split]
+    return split if dialect.separator == SPACE else _without_remark_columns(split)
+
+
+def table_in(grid: Grid) -> NumberTable:
+    """Picks the rows of numbers from cells that are split already."""
+    lines = []
+    for number, cells in grid.items():
+        end = max((k + 1 for k, cell in enumerate(cells) if cell is not None), default=0)
+        lines.append(_line(number, cells[:end]))
+    return find_rows(_without_remark_columns(lines))
+
+
+def _without_remark_columns(lines: list[Line]) -> list[Line]:
+    if any(line.values for line in lines):
+        return lines
+    return [_line(line.number, _without_remarks(line.cells)) for line in lines]
 
 
 def _without_remarks(cells: list[Cell]) -> list[Cell]:
     end = max((k + 1 for k, cell in enumerate(cells) if isinstance(cell, float)), default=0)
-    remarks = [cell for cell in cells[end:] if cell is not None]
-    are_remarks = all(_is_label(cell) and not unit_name(str(cell)) for cell in remarks)
-    return cells[:end] if end and are_remarks else cells
+    return cells[:end] if end and all(map(is_remark, cells[end:])) else cells
+
+
+def is_remark(cell: Cell) -> bool:
+    """Whether a cell is empty, or text that is neither a damaged number nor a unit."""
+    return cell is None or (_is_label(cell) and not unit_name(str(cell)))
 
 
 def _line(number: int, cells: list[Cell]) -> Line:
@@ -118,6 +147,7 @@ def is_counting(values: Sequence[Cell]) -> bool:
 
 def find_rows(lines: list[Line]) -> NumberTable:
     """Picks the rows of numbers from the lines, and refuses a line that may be a damaged row."""
+    lines = _with_numbers_as_names(lines)
     data = _data_lines(lines)
     if not data:
         for line in lines:
@@ -136,12 +166,49 @@ def find_rows(lines: list[Line]) -> NumberTable:
         elif line.number not in kept and (line.number < last.number or _may_be_row(line, last)):
             raise _not_a_row(line)
     rows = [Row(line.number, line.values) for line in data]
+    doubts = [
+        f"line {line.number} was passed over as a title or a note; mend it if it is a row, or"
+        " start it with #"
+        for line in lines
+        if line.number in (first.number - 1, last.number + 1) and _is_as_wide(line, first)
+    ]
+    table = NumberTable(rows, header, doubts=doubts)
     if first.label:
-        return NumberTable(rows, header, [line.label for line in data])
+        before = len(first.cells) - len(first.values)
+        return table._replace(labels=[line.label for line in data], label_columns=before)
     if _has_index(header, rows):
         bare = [Row(row.line, row.values[1:]) for row in rows]
-        return NumberTable(bare, header, [str(row.values[0]) for row in rows])
-    return NumberTable(rows, header)
+        labels = [str(row.values[0]) for row in rows]
+        return table._replace(rows=bare, labels=labels, label_columns=1)
+    return table
+
+
+def _is_as_wide(line: Line, row: Line) -> bool:
+    """Whether a line has a row's cells with a word in place of the first number, like `zero,0`."""
+    is_alike = bool(line.values) and len(line.cells) == len(row.cells) and not row.label
+    return is_alike and not _counts_columns(line)
+
+
+def _with_numbers_as_names(lines: list[Line]) -> list[Line]:
+    """Turns numbers such as 602, 603, 610 into text where they name both columns and rows."""
+    top = next((k for k, line in enumerate(lines) if len(line.values) > 1), None)
+    if top is None or isinstance(lines[top].cells[0], float):
+        return lines
+    names = [value for value in lines[top].values if value is not None]
+    below = lines[top + 1 : top + 1 + len(names)]
+    leads = [next((cell for cell in line.cells if cell is not None), None) for line in below]
+    if len(set(names)) < 2 or leads != names or not all(name.is_integer() for name in names):
+        return lines
+    named = [_line(lines[top].number, [_as_name(cell) for cell in lines[top].cells])]
+    for line, name in zip(below, names, strict=True):
+        cells = list(line.cells)
+        cells[cells.index(name)] = _as_name(name)
+        named.append(_line(line.number, cells))
+    return lines[:top] + named + lines[top + len(named) :]
+
+
+def _as_name(cell: Cell) -> Cell:
+    return f"no. {cell:g}" if isinstance(cell, float) else cell
 
 
 def _data_lines(lines: list[Line]) -> list[Line]:
@@ -183,10 +250,16 @@ def _may_be_row(line: Line, neighbour: Line) -> bool:
         return is_column
     if _counts_columns(line) and not any(map(_DAMAGED.fullmatch, texts)):
         return False
+    # A word has strayed into a cell, as in `about 10.5,6.5`.
+    has_stray_word = (
+        len(texts) < len(cells) == sum(cell is not None for cell in neighbour.cells)
+        and not neighbour.label
+        and all(map(_WORDED_NUMBER.fullmatch, texts))
+    )
     if any(map(_CAPTION.match, texts)):
-        return False
+        return has_stray_word
     if line.values:
-        return is_column or len(line.values) > 1
+        return is_column or len(line.values) > 1 or has_stray_word
     if len(line.cells) == len(neighbour.cells) and any(map(_QUALIFIED_NUMBER.fullmatch, texts)):
         return True
     like_numbers = sum(
@@ -212,7 +285,7 @@ def _has_index(header: Sequence[Cell], rows: list[Row]) -> bool:
 
 def _not_a_row(line: Line) -> Mistake:
     texts = [cell for cell in line.cells if isinstance(cell, str)]
-    if line.values:
+    if line.values and not _QUALIFIED_NUMBER.fullmatch(line.label):
         cause = "some rows have a label and some have none; label all or none"
     elif not texts:
         cause = "the value is missing; write a number"
