@@ -44,8 +44,9 @@ def test_nothing_is_estimated_without_rates_and_times():
 def test_signal_left_and_longest_delay_follow_the_error_rates():
     errors = Costs(two_qubit=0.01, one_qubit=0.001, reset=0.02, measure=0.03)
     found = assess(PROGRAM, replace(DEVICE, errors=errors))
-    fixed, step = 0.999 * 0.97, 0.99 * 0.98
+    fixed, step = (1 - 1.5 * 0.001) * (1 - 2 * 0.03), (1 - 1.25 * 0.01) * 0.98
     assert found.signal_left == pytest.approx(fixed * step**100)
+    assert found.two_qubit_success == pytest.approx((1 - 1.25 * 0.01) ** 100)
     steps = found.longest_delay / PROGRAM.dt
     assert fixed * step**steps > 1 / math.e > fixed * step ** (steps + 1)
 

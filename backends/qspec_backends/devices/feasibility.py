@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
-from qspec_backends.devices.figures import Costs
 from qspec_backends.devices.profile import Device
-from qspec_ir.counts import Counts, Tally
+from qspec_backends.devices.signal_loss import (
+    decay_rate,
+    deepest_uses,
+    gate_loss,
+    timed_path,
+    total_loss,
+    touched_qubits,
+    uses_in,
+)
+from qspec_ir.counts import Tally
 from qspec_ir.depth import CriticalPath
 from qspec_ir.program import Choice, Program, Run
 
 ASSUMPTIONS = (
-    "Errors are independent, and any one of them destroys the signal. rz is free. Gates on"
-    " different qubits run at once. With a coherence time, every qubit in use decays for the whole"
-    " circuit. The longest delay, summed over the delays, leaves 1/e of the signal."
+    "Errors are independent, and any one of them destroys the signal. An infidelity r is a chance"
+    " of 1.25 r on two qubits and 1.5 r on one, and a readout error p leaves 1 − 2p. rz is free."
+    " Gates on different qubits run at once. With a coherence time, every qubit in use decays for"
+    " the whole circuit. The longest delay, summed over the delays, leaves 1/e of the signal."
 )
 
 
@@ -25,46 +35,59 @@ class Feasibility:
     A figure is None if the device file lacks what it needs.
 
     `longest_delay` is in the program's unit of time. It is also None if steps lose no signal.
+    `two_qubit_success` is the chance that no two-qubit gate fails.
     """
 
     qubits_used: int
     duration_seconds: float | None
     signal_left: float | None
     longest_delay: float | None
+    two_qubit_success: float | None = None
 
 
 def assess(routed: Program, device: Device) -> Feasibility:
     """Estimates how a program would fare, once `lower_to_device` has fitted it to this device."""
-    tally = Tally(routed)
-    qubits = _qubits_used(routed, tally)
+    qubits, measured = _qubits_used(routed), [(wire,) for wire in routed.measurement.wires]
     duration = step_duration = None
     cycles = list(dict.fromkeys(repeat.cycle for repeat in routed.repeats))
-    if times := device.times:
-        path = CriticalPath(routed, lambda op: times.of(op.name))
-        duration = path.longest(times.measure)
+    if device.has_times:
+        path = timed_path(routed, device)
+        duration = path.longest(max(device.duration("measure", qubit) for qubit in measured))
         step_duration = max((_step_duration(path, cycle) for cycle in cycles), default=0.0)
-    if device.errors is None and device.coherence_time is None:
-        return Feasibility(qubits, duration, None, None)
+    if not device.has_errors:
+        return Feasibility(len(qubits), duration, None, None)
 
-    errors = device.errors or Costs()
-    decay_rate = qubits / device.coherence_time if device.coherence_time else 0.0
-    readout = -math.log1p(-errors.measure)
-    loss = _loss(tally.largest_circuit(), errors) + readout + decay_rate * (duration or 0.0)
-    step_loss = decay_rate * (step_duration or 0.0) + max(
-        (_loss(tally.blocks(cycle), errors) / len(cycle) for cycle in cycles), default=0.0
+    decay = sum(decay_rate(device, qubit) for qubit in qubits)
+    readout = max(gate_loss(device, "measure", qubit) for qubit in measured)
+    deepest = deepest_uses(routed)
+    loss = total_loss(device, deepest) + readout + decay * (duration or 0.0)
+    step_loss = decay * (step_duration or 0.0) + max(
+        (_loss(routed, device, cycle) / len(cycle) for cycle in cycles), default=0.0
     )
     longest = None
     if step_loss:
-        fixed_loss = readout + _loss_at_zero_delay(routed, tally, errors)
+        fixed_loss = readout + _loss_at_zero_delay(routed, device)
         longest = math.floor(max(1 - fixed_loss, 0.0) / step_loss) * routed.dt
-    return Feasibility(qubits, duration, math.exp(-loss), longest)
+    on_pairs = Counter({use: count for use, count in deepest.items() if len(use[1]) == 2})
+    success = math.exp(-total_loss(device, on_pairs))
+    return Feasibility(len(qubits), duration, math.exp(-loss), longest, success)
 
 
-def _qubits_used(program: Program, tally: Tally) -> int:
-    if not program.wires_of("physical"):
-        return sum(tally.qubits().values())
-    touched = {wire for block in program.blocks.values() for op in block.ops for wire in op.targets}
-    return len(touched.union(program.measurement.wires))
+def gates_over_limit(routed: Program, device: Device) -> str | None:
+    """Says so, if the deepest circuit has more gates than the device takes."""
+    counts, most = Tally(routed).largest_circuit(), device.limits.gates_per_circuit
+    if most is None or (gates := counts.gates_on(1) + counts.gates_on(2)) <= most:
+        return None
+    return (
+        f"{device.name}: the deepest circuit has {gates:,} gates, and limits.gates_per_circuit is"
+        f" {most:,}. Shorten the delays, or allow a larger error"
+    )
+
+
+def _qubits_used(program: Program) -> set[int]:
+    if program.wires_of("physical"):
+        return touched_qubits(program)
+    return set(range(sum(Tally(program).qubits().values())))
 
 
 def _step_duration(path: CriticalPath, cycle: tuple[str, ...]) -> float:
@@ -74,13 +97,13 @@ def _step_duration(path: CriticalPath, cycle: tuple[str, ...]) -> float:
     return (long - short) / (cycles * len(cycle))
 
 
-def _loss(counts: Counts, errors: Costs) -> float:
-    """Returns -ln of the chance that none of these operations fails."""
-    return -sum(n * math.log1p(-errors.of(name)) for name, n in counts.by_name.items())
+def _loss(program: Program, device: Device, blocks: tuple[str, ...]) -> float:
+    return total_loss(device, uses_in(program, [Run(blocks)]))
 
 
-def _loss_at_zero_delay(program: Program, tally: Tally, errors: Costs) -> float:
+def _loss_at_zero_delay(program: Program, device: Device) -> float:
     def worst(choice: Choice) -> float:
-        return max(_loss(counts, errors) for counts in tally.alternatives(choice))
+        return max(_loss(program, device, (name,)) for name in choice.blocks)
 
-    return max((sum(map(worst, family.choices)) for family in program.pathways), default=0.0)
+    losses = {c: worst(c) for c in {c for family in program.pathways for c in family.choices}}
+    return max((sum(losses[c] for c in p.choices) for p in program.pathways), default=0.0)

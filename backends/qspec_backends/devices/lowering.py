@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import combinations
 
 from qspec_backends.devices.fresh_ancillas import with_wire_per_ancilla
 from qspec_backends.devices.native_translation import to_native
 from qspec_backends.devices.profile import Device
+from qspec_backends.devices.signal_loss import live_couplers
 from qspec_backends.errors import BackendError
 from qspec_ir.circuits import uses_fresh_qubits
 from qspec_ir.counts import Tally
@@ -26,6 +28,8 @@ def lower_to_device(program: Program, device: Device) -> Program:
     program = _flattened(program)
     if not device.has_reset:
         _check_only_ancillas_are_reset(program, device)
+    if device.calibration:
+        device = _without_dead_parts(device)
     if _needs_routing(device):
         # networkx loads only here.
         from qspec_backends.devices.routing.router import route
@@ -48,9 +52,18 @@ def _flattened(program: Program) -> Program:
     return replace(program, blocks=blocks).without_unused_blocks()
 
 
+def _without_dead_parts(device: Device) -> Device:
+    live = live_couplers(device, device.coupling or combinations(range(device.qubits or 0), 2))
+    if not live:
+        raise BackendError(f"{device.name}: by its calibration, no two working qubits are coupled")
+    return replace(device, coupling=tuple(live), directed=device.directed and bool(device.coupling))
+
+
 def _needs_routing(device: Device) -> bool:
     if device.coupling is None:
         return False
+    if device.calibration or device.grid:
+        return True
     pairs = {*device.coupling, *(pair[::-1] for pair in device.coupling if not device.directed)}
     qubits = device.qubits or max(map(max, pairs)) + 1
     return len(pairs) < qubits * (qubits - 1)

@@ -257,9 +257,11 @@ class _Reader:
         cells = self._typed(table, "grid", list, None)
         if cells is None:
             return None
-        grid = tuple((c[0], c[1]) for c in cells if _is_whole_list(c) and len(c) == 2)
+        grid = tuple(
+            (c[0], c[1]) for c in cells if _is_whole_list(c) and len(c) == 2 and min(c) >= 0
+        )
         if not len(set(grid)) == len(cells) >= (qubits or _MOST_QUBITS):
-            self._refuse("grid", "give each of the device's qubits its own [row, column]")
+            self._refuse("grid", "give each of the device's qubits its own [row, column], from 0")
         return grid
 
     def _limits(self, table: Mapping[str, Any]) -> Limits:
@@ -280,7 +282,9 @@ class _Reader:
             if not (_is_whole_list(listed) and len(listed) == len(set(listed)) in (1, 2)):
                 self._refuse(key, "give qubits = [3] for a qubit, or [3, 4] for a coupler")
             qubits = tuple(sorted(listed))
-            if qubits[0] < 0 or qubits[-1] >= (count or _MOST_QUBITS):
+            if count is None:
+                self._refuse(key, "this needs the device's `qubits` or `coupling`")
+            if qubits[0] < 0 or qubits[-1] >= count:
                 self._refuse(key, f"the device has no qubits {listed}")
             if qubits in parts:
                 self._refuse(key, f"{listed} has an entry already")

@@ -32,12 +32,24 @@ def _garnet_coupling() -> list[list[int]]:
     """A square lattice without its corners. Qubit k is IQM's QB(k+1)."""
     rows = (range(1, 3), range(5), range(5), range(5), range(1, 4))
     cells = [(row, column) for row, columns in enumerate(rows) for column in columns]
+    return _lattice_coupling(cells)
+
+
+def _lattice_coupling(cells: list[tuple[int, int]]) -> list[list[int]]:
     return [
         [qubit, cells.index(neighbour)]
         for qubit, (row, column) in enumerate(cells)
         for neighbour in ((row, column + 1), (row + 1, column))
         if neighbour in cells
     ]
+
+
+def _willow() -> dict[str, list[list[int]]]:
+    """Willow's 105 qubits, numbered row by row, and its couplers."""
+    spans = [(6, 8), (5, 8), (4, 10), (3, 10), (2, 12), (1, 12), (0, 14)]
+    spans += [(14 - last, 14 - first) for first, last in spans[-2::-1]]
+    cells = [(row, k) for row, (first, last) in enumerate(spans) for k in range(first, last + 1)]
+    return {"grid": [list(cell) for cell in cells], "coupling": _lattice_coupling(cells)}
 
 
 BRAKET_LIMITS = {"circuits_per_job": 100, "shots_per_job": 200_000, "bytes_per_job": 5_000_000}
@@ -71,5 +83,16 @@ BUILT_IN: dict[str, dict[str, Any]] = {
         "loops": False,
         "limits": {"shots_per_circuit": 5_000, "least_shots": 100, "gates_per_circuit": 2_000},
     },
+    "google-willow": {
+        "vendor": "google",
+        "gates": ["cz", "u3", "rz", "reset"],
+        **_willow(),
+        "loops": False,
+    },
 }
-ALIASES = {"heron": "ibm-heron", "ibm": "ibm-heron"}
+ALIASES = {
+    "google": "google-willow",
+    "willow": "google-willow",
+    "heron": "ibm-heron",
+    "ibm": "ibm-heron",
+}

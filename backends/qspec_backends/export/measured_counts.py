@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qspec_backends.errors import BackendError
+from qspec_backends.export.vendor_results import OutcomeReader, Table, has_decimal_keys, tables_of
 from qspec_ir.arrays import Reals
 
 # Simulators' probabilities stray this far below zero, and their sum this far above one.
 _ROUNDING = 1e-6
 _SUM_ROUNDING = 1e-2
 _MOST_SHOTS = 1e18
+_MOST_QUASI = 100.0
 
 
 class Outcomes(NamedTuple):
@@ -34,9 +36,19 @@ class Outcomes(NamedTuple):
 
 
 def read_outcomes(
-    counts: Any, paths: Collection[str], bits: int, *, little_endian: bool, source: str
+    counts: Any,
+    paths: Collection[str],
+    bits: int,
+    *,
+    little_endian: bool,
+    source: str,
+    qubits: Sequence[int] | None = None,
+    partial: bool = False,
 ) -> dict[str, Outcomes]:
-    """Checks that `counts` has valid tables for exactly these paths, and tallies their bits."""
+    """Checks that `counts` has valid tables for exactly these paths, and tallies their bits.
+
+    `qubits` are the measured ones, for results that cover all. If `partial`, paths may be missing.
+    """
     if not isinstance(counts, Mapping):
         raise BackendError(f'{source}: expected {{"<program\'s path>": {{"<bits>": count}}}}')
     tables = {}
@@ -46,18 +58,20 @@ def read_outcomes(
             raise BackendError(f"{source}: {path!r} has counts twice; keep one table")
         tables[path] = table
     faults = []
-    if missing := [path for path in paths if path not in tables]:
+    missing = [path for path in paths if tables.get(path) is None]
+    if missing and not partial:
         faults.append(f"counts are missing for {_some(missing)}")
     if surplus := sorted(tables.keys() - set(paths)):
         faults.append(f"the export has no {_some(surplus)}")
     if faults:
         raise BackendError(
             f"{source}: {'; '.join(faults)}. Give one table for each path in the manifest"
+            + ("" if surplus else ", or take the complete part of the grid with --partial")
         )
-    return {
-        path: _outcomes(table, bits, little_endian, f"{source}: {path}")
-        for path, table in tables.items()
-    }
+    runs = {p: tables_of(t, f"{source}: {p}") for p, t in tables.items() if t is not None}
+    decimal = has_decimal_keys((t for named in runs.values() for t in named.values()), bits)
+    reader = OutcomeReader(bits, little_endian, decimal, qubits)
+    return {path: _outcomes(named, reader) for path, named in runs.items()}
 
 
 def _some(paths: list[str]) -> str:
@@ -65,47 +79,48 @@ def _some(paths: list[str]) -> str:
     return ", ".join(map(repr, paths[:3])) + more
 
 
-def _outcomes(counts: Any, bits: int, little_endian: bool, where: str) -> Outcomes:
-    """Tallies one program's table of counts, or its list of tables."""
-    if isinstance(counts, (list, tuple)) and counts:
-        rows = [_table(t, bits, little_endian, f"{where}: table {k}") for k, t in enumerate(counts)]
-    else:
-        rows = [_table(counts, bits, little_endian, where)]
+def _outcomes(tables: Mapping[str, Table], reader: OutcomeReader) -> Outcomes:
+    """Tallies one program's tables."""
+    rows = [_tally(table, reader, where) for where, table in tables.items()]
     ones, totals, fractional = zip(*rows, strict=True)
     return Outcomes(np.array(ones), np.array(totals)[:, None], any(fractional))
 
 
-def _table(
-    table: Any, bits: int, little_endian: bool, where: str
-) -> tuple[list[float], float, bool]:
+def _tally(table: Table, reader: OutcomeReader, where: str) -> tuple[list[float], float, bool]:
     """Returns a table's ones for each bit, its total, and whether it holds fractions."""
-    if not isinstance(table, Mapping):
-        raise BackendError(f'{where}: expected a table of counts, such as {{"0": 480, "1": 520}}')
-    ones, total, seen = [0.0] * bits, 0.0, set()
-    for key, count in table.items():
-        word = key.replace(" ", "") if isinstance(key, str) else ""
-        if len(word) != bits or word.strip("01"):
+    counts = table.weights.values()
+    is_quasi = all(map(_is_number, counts)) and abs(sum(counts) - 1) < _SUM_ROUNDING
+    fractional = not all(type(n) is int or isinstance(n, Integral) for n in counts)
+    least = -_MOST_QUASI if is_quasi and fractional else -_ROUNDING
+    ones, total, seen = [0.0] * reader.bits, 0.0, set()
+    for key, count in table.weights.items():
+        if not (found := reader.read(key)):
             raise BackendError(
-                f"{where}: the outcome {key!r:.60} must be a string of 0 and 1 of length {bits}, "
-                "the register c alone"
+                f"{where}: the outcome {key!r:.60} must be a string of 0 and 1 of length "
+                f"{reader.bits}, or a tuple or number of as many bits: the register c alone. For "
+                "IonQ's states of all qubits, compile with --device ionq"
             )
-        if word in seen:
-            raise BackendError(f"{where}: the outcome {word} appears twice; add the two counts")
-        seen.add(word)
-        if not _is_count(count):
+        outcome, word = found
+        if outcome in seen:
+            raise BackendError(f"{where}: the outcome {key!r} appears twice; add the two counts")
+        seen.add(outcome)
+        if not (_is_number(count) and count >= least):
             raise BackendError(
-                f"{where}: the count of {word} must be a number, zero or more, not {count!r:.40}"
+                f"{where}: the count of {key!r} must be a number, zero or more, not {count!r:.40}. "
+                "Quasi-probabilities must add up to 1"
             )
-        share = max(float(count), 0.0)
+        share = float(count) if count < -_ROUNDING else max(float(count), 0.0)
         total += share
-        for bit, digit in enumerate(word[::-1] if little_endian else word):
+        for bit, digit in enumerate(word):
             if digit == "1":
                 ones[bit] += share
     if total < _ROUNDING:
         raise BackendError(f"{where}: there are no counts; run this program again")
-    return ones, total, not all(type(n) is int or isinstance(n, Integral) for n in table.values())
+    if table.shots:
+        return [table.shots * n / total for n in ones], table.shots, False
+    return ones, total, fractional
 
 
-def _is_count(value: Any) -> bool:
-    is_number = type(value) is int or (isinstance(value, Real) and not isinstance(value, bool))
-    return is_number and -_ROUNDING <= value <= _MOST_SHOTS
+def _is_number(value: Any) -> bool:
+    is_real = type(value) is int or (isinstance(value, Real) and not isinstance(value, bool))
+    return is_real and -_MOST_SHOTS <= value <= _MOST_SHOTS

@@ -1,4 +1,7 @@
-"""The `cirq` target builds Cirq circuits on line qubits, as objects or as Cirq's JSON."""
+"""The `cirq` target builds Cirq circuits as objects or as Cirq's JSON.
+
+They are on line qubits, or on the grid qubits of a device that has such.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,7 @@ import sympy
 from qspec_backends.errors import BackendError
 from qspec_backends.targets.angles import LINEAR_ANGLES, symbolic_angles
 from qspec_backends.targets.assembly import Assembler
+from qspec_backends.targets.grid_names import grid_cells
 from qspec_backends.targets.protocol import Style, Target
 from qspec_ir.coefficients import Coefficient, Drawn
 from qspec_ir.program import Op, Program, Run
@@ -38,6 +42,7 @@ _GATES: dict[str, Callable[..., cirq.Gate]] = {
     "cy": lambda: cirq.ControlledGate(cirq.Y),
     "cz": lambda: cirq.CZ,
 }
+_Qubits = Callable[[int], "cirq.Qid"]
 _PLACEHOLDER = re.compile(r"\$([0-9]+)")
 
 
@@ -50,8 +55,14 @@ def cirq_gate(name: str, angles: Sequence[Coefficient] = ()) -> cirq.Gate:
     return _GATES[name](*map(_angle, angles))
 
 
-def _moments(ops: Sequence[Op]) -> list[cirq.Moment]:
-    gates = (cirq_gate(o.name, o.args).on(*map(cirq.LineQubit, o.targets)) for o in ops)
+def _qubits_of(program: Program) -> _Qubits:
+    """Returns the function from a wire to its qubit."""
+    cells = grid_cells(program)
+    return (lambda wire: cirq.GridQubit(*cells[wire])) if cells else cirq.LineQubit
+
+
+def _moments(ops: Sequence[Op], qubit: _Qubits) -> list[cirq.Moment]:
+    gates = (cirq_gate(o.name, o.args).on(*map(qubit, o.targets)) for o in ops)
     return list(cirq.Circuit(gates).moments)
 
 
@@ -60,21 +71,22 @@ def _loop(body: list[cirq.Moment], times: int) -> cirq.Moment:
     return cirq.Moment(cirq.CircuitOperation(frozen, times, use_repetition_ids=False))
 
 
-def _measurement(qubits: Sequence[int]) -> cirq.Moment:
-    return cirq.Moment(cirq.measure(*map(cirq.LineQubit, qubits), key="c"))
+def _measurement(wires: Sequence[int], qubit: _Qubits) -> cirq.Moment:
+    return cirq.Moment(cirq.measure(*map(qubit, wires), key="c"))
 
 
 def to_cirq(
     program: Program, runs: Sequence[Run], *, unroll: bool = True, measure: bool = True
 ) -> cirq.Circuit:
     """Builds one circuit for Cirq. Without `unroll`, its loops are `CircuitOperation`s."""
-    circuit = Assembler(program, _moments).assemble(runs)
+    qubit = _qubits_of(program)
+    circuit = Assembler(program, lambda ops: _moments(ops, qubit)).assemble(runs)
     moments: list[cirq.Moment] = []
     for pieces, times in circuit.parts:
         body = [moment for piece in pieces for moment in piece]
         moments += body * times if unroll or times == 1 else [_loop(body, times)]
     if measure:
-        moments.append(_measurement(circuit.measured))
+        moments.append(_measurement(circuit.measured, qubit))
     return cirq.Circuit.from_moments(*moments)
 
 
@@ -101,8 +113,9 @@ class _JsonPrinter:
                 f'Take Cirq circuits from the Python API, or set compile.recipe = "paper"; '
                 f"or {LINEAR_ANGLES}"
             )
+        self._qubit = _qubits_of(program)
         self._assembler = Assembler(program, self._block)
-        self._encoded = cache(lambda ops: _json(_moments(ops)))
+        self._encoded = cache(lambda ops: _json(_moments(ops, self._qubit)))
         self.keeps_loops = self._assembler.can_loop and not style.unroll
         self.notes = (
             ("qsim cannot run a loop that holds a reset; --unroll writes none.",)
@@ -119,7 +132,7 @@ class _JsonPrinter:
                 chunks.append(_loop_frame() % {"body": body, "times": times})
             elif body:
                 chunks += [body] * times
-        chunks.append(_json([_measurement(circuit.measured)]))
+        chunks.append(_json([_measurement(circuit.measured, self._qubit)]))
         return ('{"cirq_type":"Circuit","moments":[' + ",".join(chunks) + "]}\n").encode()
 
     def _block(self, ops: Sequence[Op]) -> str:
@@ -137,7 +150,7 @@ class _JsonPrinter:
 
         shape = tuple(Op(op.name, op.targets, tuple(map(nameless, op.args))) for op in ops)
         if not places:
-            return _json(_moments(ops))
+            return _json(_moments(ops, self._qubit))
         names = list(places)
         return _PLACEHOLDER.sub(lambda found: names[int(found[1])], self._encoded(shape))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -32,11 +32,14 @@ class Dialect:
     """The spelling of one variant of OpenQASM.
 
     `names` has the gates that the dialect calls otherwise, `definitions` those that it lacks.
+    `ending` comes between the gates and the measurement.
     """
 
     header: str
     registers: str = "qubit[{qubits}] q;\nbit[{bits}] c;\n"
-    measure: str = "c[{bit}] = measure q[{qubit}];\n"
+    measure: str = "c[{bit}] = measure {qubit};\n"
+    ending: str = ""
+    qubit: Callable[[int], str] = "q[{}]".format
     names: Mapping[str, str] = field(default_factory=dict)
     definitions: Mapping[str, str] = field(default_factory=dict)
 
@@ -53,7 +56,7 @@ class QasmPrinter:
         self._dialect = dialect
         self._assembler = Assembler(program, self._statements)
         self.keeps_loops = loops and self._assembler.can_loop
-        used = {op.name for block in program.blocks.values() for op in block.ops}
+        self.operations = used = {op.name for block in program.blocks.values() for op in block.ops}
         definitions = (text for name, text in dialect.definitions.items() if name in used)
         self._head = "".join((dialect.header, *definitions, *map(_input, program.symbols())))
         self._program = program
@@ -81,7 +84,9 @@ class QasmPrinter:
                 chunks.append(f"for int _step in [1:{times}] {{\n  {indented}\n}}\n")
             else:
                 chunks += [body] * times
-        chunks += (dialect.measure.format(bit=k, qubit=q) for k, q in enumerate(circuit.measured))
+        chunks.append(dialect.ending)
+        measured = map(dialect.qubit, circuit.measured)
+        chunks += (dialect.measure.format(bit=k, qubit=q) for k, q in enumerate(measured))
         return "".join(chunks)
 
     def render(self, runs: Sequence[Run]) -> bytes:
@@ -95,8 +100,10 @@ class QasmPrinter:
         lines = []
         for name, targets, args, _ in ops:
             angles = f"({', '.join(map(qasm_angle, args))})" if args else ""
-            qubits = ", ".join([f"q[{qubit}]" for qubit in targets])
-            lines.append(f"{self._dialect.names.get(name, name)}{angles} {qubits};\n")
+            qubits = ", ".join(map(self._dialect.qubit, targets))
+            word = self._dialect.names.get(name, name)
+            end = "" if word.startswith("#pragma") else ";"
+            lines.append(f"{word}{angles} {qubits}{end}\n")
         return "".join(lines)
 
 

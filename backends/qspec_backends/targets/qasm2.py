@@ -12,7 +12,7 @@ from qspec_ir.program import Program
 _STANDARD = Dialect(
     'OPENQASM 2.0;\ninclude "qelib1.inc";\n',
     registers="qreg q[{qubits}];\ncreg c[{bits}];\n",
-    measure="measure q[{qubit}] -> c[{bit}];\n",
+    measure="measure {qubit} -> c[{bit}];\n",
     names={"prx": "r"},
     definitions={
         "prx": PRX_DEFINITION,

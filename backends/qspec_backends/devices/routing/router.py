@@ -14,10 +14,13 @@ from qspec_backends.devices.gate_groups import SWAP, Group, moved
 from qspec_backends.devices.native_translation import to_native
 from qspec_backends.devices.profile import Device
 from qspec_backends.devices.routing.chip import Chip
+from qspec_backends.devices.routing.embedding import best_embedding, quiet_couplers
 from qspec_backends.devices.routing.layout import best_cycle, best_route, with_idle_wires_near
 from qspec_backends.devices.routing.meetings import Meetings, meetings_of, most_ancillas
 from qspec_backends.devices.routing.placement import Layout, Move
+from qspec_backends.devices.signal_loss import touched_qubits
 from qspec_backends.errors import BackendError
+from qspec_backends.targets.grid_names import grid_name
 from qspec_ir.program import (
     SCRATCH_ROLES,
     Block,
@@ -37,17 +40,27 @@ _Key = tuple[Meetings, frozenset[tuple[int, int]], frozenset[tuple[int, int]]]
 @activity("routing")
 def route(program: Program, device: Device) -> Program:
     """Returns the program in native gates, with wire k on the device's qubit k."""
-    return _Routing(program, device).routed()
+    routed = _Routing(program, device, device.coupling or ()).routed()
+    if device.calibration:
+        # A wide program fits in few places, so it is also routed around the worst couplers.
+        quiet = quiet_couplers(device, len(touched_qubits(routed)))
+        candidates = [routed, _Routing(program, device, quiet).routed()]
+        _, routed = min((best_embedding(c, device) for c in candidates), key=lambda e: e[0])
+    qubits = range(max(touched_qubits(routed)) + 1)
+    names = (grid_name(*device.grid[k]) if device.grid else f"q{k}" for k in qubits)
+    return replace(routed, wires=tuple(Wire(name, "physical") for name in names))
 
 
 class _Routing:
     """Routes one program, and reuses a routed block wherever its layouts recur."""
 
-    def __init__(self, program: Program, device: Device) -> None:
+    def __init__(
+        self, program: Program, device: Device, couplers: Sequence[tuple[int, int]]
+    ) -> None:
         self._program, self._device = program, device
         self._meetings = cache(partial(meetings_of, program))
         self._wires = [w for w, wire in enumerate(program.wires) if wire.role not in SCRATCH_ROLES]
-        self._chip = self._large_enough_chip()
+        self._chip = self._large_enough_chip(couplers)
         self._moves: dict[_Key, list[Move]] = {}
         self._names: dict[tuple[str | None, _Key], str] = {}
         self._blocks: dict[str, Block] = {}
@@ -66,22 +79,21 @@ class _Routing:
             for d in program.delays
         )
         measured = tuple(self._chip.qubits[home[wire]] for wire in program.measurement.wires)
-        used = {wire for block in self._blocks.values() for op in block.ops for wire in op.targets}
         return replace(
             program,
-            wires=tuple(Wire(f"q{k}", "physical") for k in range(max({*used, *measured}) + 1)),
+            wires=tuple(Wire(f"q{k}", "physical") for k in range(max(self._chip.qubits) + 1)),
             blocks=self._blocks,
             delays=delays,
             pathways=pathways,
             measurement=replace(program.measurement, wires=measured),
         )
 
-    def _large_enough_chip(self) -> Chip:
+    def _large_enough_chip(self, couplers: Sequence[tuple[int, int]]) -> Chip:
         ancillas = max(
             (most_ancillas(self._meetings(n)[1]) for n in self._program.blocks), default=0
         )
         needed = len(self._wires) + ancillas
-        chip = Chip(self._device.coupling or (), 3 * needed + 2)
+        chip = Chip(couplers, 3 * needed + 2)
         if chip.size < needed:
             raise BackendError(
                 f"{self._device.name}: the circuits need {needed} connected qubits, and the device"

@@ -1,0 +1,55 @@
+"""Writes a device as a device file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from qspec_backends.devices.profile import Device
+from qspec_backends.errors import BackendError
+from qspec_backends.files import staged_files
+
+_SINCE_FORMAT_2 = {"calibration", "limits", "grid"}
+
+
+def write_device(device: Device, path: Path) -> None:
+    """Saves all that is known of a device, in the oldest format that holds it."""
+    import tomli_w
+
+    table = _table(device)
+    text = tomli_w.dumps({"format": 2 if table.keys() & _SINCE_FORMAT_2 else 1, **table})
+    if path.is_dir():
+        raise BackendError(f"{path}: this is a folder; give the device file's name")
+    with staged_files(path.parent) as staging:
+        (staging / path.name).write_text(text, encoding="utf-8")
+
+
+def _table(device: Device) -> dict[str, Any]:
+    times = vars(device.times) if device.times else {}
+    parts = sorted(device.calibration.items())
+    table = {
+        "name": device.name,
+        "vendor": device.vendor,
+        "gates": sorted(device.gates),
+        "qubits": device.qubits,
+        "directed": device.directed,
+        "coupling": device.coupling,
+        "grid": device.grid,
+        "errors": vars(device.errors) if device.errors else None,
+        "times": _with_units({**times, "coherence": device.coherence_time}),
+        "limits": _given(vars(device.limits)),
+        "calibration": [
+            _given({"qubits": qubits, "errors": part.errors, "times": _with_units(part.times)})
+            for qubits, part in parts
+        ],
+    }
+    return {"loops": device.takes_loops, **_given(table)}
+
+
+def _given(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value}
+
+
+def _with_units(times: Mapping[str, float | None]) -> dict[str, str]:
+    return {key: f"{seconds!r} s" for key, seconds in times.items() if seconds is not None}
