@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -13,7 +12,10 @@ Item = TypeVar("Item")
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Counts the cores, within this process's affinity and its container's quota."""
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 def single_threaded_blas() -> AbstractContextManager[Any]:

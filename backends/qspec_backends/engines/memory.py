@@ -22,6 +22,12 @@ def usable_memory() -> int:
     # A container sees its host's memory, but is killed at its own limit.
     with suppress(OSError, ValueError):
         usable = min(usable, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    # `ulimit -v` bounds the address space, of which the libraries have taken some already.
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        limit, _ = process.rlimit(psutil.RLIMIT_AS)
+        if limit != psutil.RLIM_INFINITY:
+            usable = min(usable, max(limit - process.memory_info().vms, 0))
     return usable
 
 

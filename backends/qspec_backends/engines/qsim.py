@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import cirq
 import numpy as np
-import qsimcirq
 from numpy.typing import NDArray
 
 from qspec_backends.engines.doubled_register import DoubledSimulator, Gate
 from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.protocol import Engine, Sampling, Work
 from qspec_backends.engines.shot_by_shot import ShotByShotWork
+from qspec_backends.errors import import_extra
 from qspec_backends.targets.cirq_target import to_cirq
 from qspec_ir.arrays import Complexes
 from qspec_ir.program import Program, Run
 
+qsimcirq = import_extra("qsimcirq", "qsim")
+
 _QUBITS_WORTH_THREADS = 18
 
 
-def _options(qubits: int, threads: int) -> qsimcirq.QSimOptions:
+def _options(qubits: int, threads: int) -> Any:
     is_large = qubits >= _QUBITS_WORTH_THREADS
     return qsimcirq.QSimOptions(
         max_fused_gate_size=4 if is_large else 2,
