@@ -46,7 +46,7 @@ class Selection:
 
     def mitigated(self, *, symbolic: bool = True) -> Experiments:
         """The circuits that a mitigated result needs, in place of `program`."""
-        return mitigated(self.build, self._narrowed, self.placed, symbolic=symbolic)
+        return mitigated(self.build, self._narrowed, self.placed, self.device, symbolic=symbolic)
 
     def placed(self, program: Program) -> Program:
         return lower_to_device(program, self.device) if self.device else program

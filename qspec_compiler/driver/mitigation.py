@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from qspec_backends.devices.profile import Device
 from qspec_backends.engines.run import run_program
 from qspec_backends.errors import BackendError
 from qspec_backends.export.drawn_circuits import with_angles
@@ -24,7 +25,9 @@ _FADED = frozenset({"hop", "couple", "dephase", "relax", "trap"})
 _LEAST_TWIN = 1e-3
 
 
-def mitigated(build: Build, narrowed: Rewrite, placed: Rewrite, *, symbolic: bool) -> Experiments:
+def mitigated(
+    build: Build, narrowed: Rewrite, placed: Rewrite, device: Device | None, *, symbolic: bool
+) -> Experiments:
     """Returns the programs and the scheme that mitigate a build's circuits.
 
     `narrowed` keeps the diagrams and points that are wanted, and `placed` fits them to the device.
@@ -43,8 +46,10 @@ def mitigated(build: Build, narrowed: Rewrite, placed: Rewrite, *, symbolic: boo
     }
     numbers = {d: tuple(sorted(k for k, b in ends[d] if k == b)) for d in program.diagrams}
     twin = narrowed(_twin(build))
-    scheme = Scheme(1, 1, numbers, tuple((v.real, v.imag) for v in _known_values(twin)))
+    known = tuple((value.real, value.imag) for value in _known_values(twin))
     main, twin = (placed(_with_sites_read(each)) for each in (program, twin))
+    up, down = device.misreading(main.measurement.wires[0]) if device else (0.0, 0.0)
+    scheme = Scheme(1, 1, numbers, known, down - up)
     # Zero goes in last, so that the twin keeps the gates that hold a drawn angle.
     return Experiments((main, with_angles(twin, lambda name: 0.0)), scheme)
 

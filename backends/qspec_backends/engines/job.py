@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 from uuid import uuid4
 
+from qspec_backends.engines.device_noise.work import DeviceWork, OnDevice
 from qspec_backends.engines.protocol import Engine, Sampling, Task, Trajectories, Work
 from qspec_backends.engines.row_work import RowWork
 from qspec_backends.registry import load_backend
@@ -20,7 +21,7 @@ from qspec_ir.program import Program
 class Job:
     """A program, and how to run it.
 
-    With `trajectories` the builtin engine takes the draws in batches, and the job has one part.
+    With `trajectories` or `on_device` the draws are taken in batches, and the job has one part.
     Otherwise each draw is a part, which the engine gets as a program without noise.
     """
 
@@ -29,15 +30,18 @@ class Job:
     shots: int | None
     seed: int
     trajectories: Trajectories | None = None
+    on_device: OnDevice | None = None
     identity: str = field(default_factory=lambda: uuid4().hex)
 
     @property
     def parts(self) -> int:
-        return 1 if self.trajectories else self.program.draws
+        return 1 if self.trajectories or self.on_device else self.program.draws
 
     def plan(self, part: int, threads: int) -> Work:
         """Has the engine plan the work of one part."""
         sampling = Sampling(self.shots, (self.seed, part)) if self.shots else None
+        if self.on_device:
+            return DeviceWork(self.program, self.on_device, self.engine, sampling)
         if self.trajectories:
             from qspec_backends.engines.trajectories.work import TrajectoryWork
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from qspec_backends.engines.checkpoint import Checkpoint
 from qspec_backends.engines.cores import usable_cores
+from qspec_backends.engines.device_noise.work import OnDevice
 from qspec_backends.engines.grid_work import GridWork
 from qspec_backends.engines.job import Assignment, Job
 from qspec_backends.engines.memory import check_memory, usable_memory
@@ -29,6 +30,7 @@ def run_program(
     shots: int | None = None,
     seed: int = 0,
     trajectories: Trajectories | None = None,
+    on_device: OnDevice | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoint: Checkpoint | None = None,
@@ -37,9 +39,12 @@ def run_program(
     """Simulates a program and returns its values; with noise, their mean over its draws.
 
     `seed` is that of the shots. `trajectories` has the builtin engine use that method.
+    `on_device` adds the noise of the device to which the program was lowered.
     """
     if not is_lowered(program) or program.symbols():
         raise BackendError("an engine runs only gates, with a number for every parameter")
+    if trajectories and on_device:
+        raise BackendError("device noise is simulated on density matrices; leave out trajectories")
     if trajectories and engine != "builtin":
         raise BackendError(f"only the builtin engine takes a number of trajectories, not {engine}")
     if trajectories and shots and program.draws == 1:
@@ -47,7 +52,7 @@ def run_program(
             "trajectories take shots only with classical noise; leave out one of the two, or "
             "use --engine qsim --shots N, which runs a trajectory for each shot"
         )
-    job = Job(program, engine, shots, seed, trajectories)
+    job = Job(program, engine, shots, seed, trajectories, on_device)
     first = job.plan(0, usable_cores())
     if jobs is None:
         jobs = usable_cores() if first.wants_processes else 1
@@ -55,7 +60,14 @@ def run_program(
     # Each part's values and variance are held as tasks' results, combined, and stacked.
     values = len(program.diagrams) * math.prod(program.shape) * len(program.measurement.wires)
     needed = 64 * job.parts * values + (0 if scheduler else first.memory * jobs)
-    check_memory(needed, program, engine, shots, jobs, by_trajectories=bool(trajectories))
+    check_memory(
+        needed,
+        None if on_device else program,
+        engine,
+        shots,
+        jobs,
+        by_trajectories=bool(trajectories),
+    )
     if isinstance(first, GridWork) and job.parts == jobs == 1 and not scheduler:
         first.carry(checkpoint.states if checkpoint else {})
     tasks = first.tasks()

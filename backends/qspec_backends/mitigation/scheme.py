@@ -26,13 +26,15 @@ class Scheme:
     The first `signal_bits` of a shot are the experiment's own, and the bits from `first_site` on
     hold excitons. A shot is kept if their number is among its diagram's `excitons`.
     `twin_values` has the twin's exact value for each diagram, as (real, imaginary). Populations
-    have no twin: they are divided by the share of shots that are kept.
+    have no twin: they are divided by the share of shots that are kept. `readout_bias` is the
+    mean sign that the control's readout gives to a fair coin.
     """
 
     signal_bits: int
     first_site: int
     excitons: dict[str, tuple[int, ...]]
     twin_values: tuple[tuple[float, float], ...] = ()
+    readout_bias: float = 0.0
 
     @property
     def width(self) -> int:
@@ -74,14 +76,16 @@ class Scheme:
 
     def _kept_sign(self, found: Estimates) -> Estimates:
         """The mean sign, with each shot that is set aside counted as zero."""
+        up, down = 1 - self.readout_bias, 1 + self.readout_bias
 
         def value(array: Complexes) -> Complexes:
-            one, zero, _ = self._parts(array)
-            return (one - zero) / 2
+            # A flag's mean sign is 1 − 2 × its chance.
+            one, zero, kept = self._parts(array)
+            return np.asarray((up * (one - kept) - down * (zero - kept)) / 2)
 
         def variance(array: Reals) -> Reals:
             one, zero, kept = self._parts(array)
-            return np.maximum(2 * one + 2 * zero - kept, 0) / 4
+            return np.maximum(2 * down * one + 2 * up * zero - up * down * kept, 0) / 4
 
         return _mapped(found, value, variance)
 

@@ -1,0 +1,1 @@
+"""Simulates native, routed circuits under a device's gate, idle, reset and readout errors."""

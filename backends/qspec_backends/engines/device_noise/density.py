@@ -1,0 +1,154 @@
+"""The builtin engine under device noise: the whole of ρ, for a batch of draws at a time."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec_backends.engines.device_noise.model import Calibration, NoiseModel, Register
+from qspec_backends.engines.device_noise.passages import Passage, compile_passage, of_channel
+from qspec_backends.engines.device_noise.reading import Reading, Shots
+from qspec_backends.engines.device_noise.transfer import State, Transfer, composed
+from qspec_ir.draws.sequence import Draws
+from qspec_ir.draws.timeline import Timeline
+from qspec_ir.noise import Noise
+from qspec_ir.program import Choice, Pathways, Program, Repeat
+
+
+# From this many draws on, their error is far above that of single precision.
+_MANY_DRAWS = 64
+# A step on this few qubits is multiplied out for each draw, and serves every circuit that runs it.
+_MOST_TO_MULTIPLY = 2
+_STEPS_KEPT = 512
+
+
+class _Point(NamedTuple):
+    """A circuit so far. `waited` has the idle time that each qubit has yet to decay for."""
+
+    state: State
+    register: Register
+    waited: Mapping[int, float]
+
+
+class DensitySimulator:
+    """Walks the tree of a program's circuits, so that each shared beginning is run once."""
+
+    samples = False
+
+    def __init__(self, program: Program, device: Calibration) -> None:
+        self._program, self._model = program, NoiseModel(program, device)
+        self._draws = Draws(program) if program.noise else None
+        self._timeline = Timeline(replace(program, noise=program.noise or Noise(1)))
+        is_many = program.draws >= _MANY_DRAWS
+        self._type = np.float32 if is_many else np.float64
+        self._passage = cache(partial(compile_passage, self._model, multiplies=is_many))
+        self._decay = cache(lambda *wait: list(map(of_channel, self._model.relaxation(*wait))))
+        self._steps = lru_cache(_STEPS_KEPT)(self._transfers)
+        self._angles: NDArray[Any] = np.zeros((0, 1))
+
+    @cached_property
+    def bytes_a_draw(self) -> int:
+        """The memory for one draw: a state for each stage and a few more, and the steps kept."""
+        most, stages = 0, 0
+        for family in self._program.pathways:
+            register, stages = Register(), max(stages, len(family.stages))
+            for stage in family.stages:
+                before = register
+                for block in stage.blocks * (1 if isinstance(stage, Choice) else 2):
+                    start = before if isinstance(stage, Choice) else register
+                    live = set(start.live)
+                    events, register = self._model.events(block, start)
+                    for event in events:
+                        is_reset = getattr(event, "name", "") == "reset"
+                        (live.difference_update if is_reset else live.update)(event.targets)
+                        most = max(most, len(live))
+        elements = (stages + 4) * 4**most + _STEPS_KEPT * 16**_MOST_TO_MULTIPLY
+        return int(elements * np.dtype(self._type).itemsize)
+
+    def readings(self, first: int, count: int, shots: Shots) -> Iterator[Reading]:
+        """Yields the chances of every circuit's outcomes, in `count` draws from `first` on."""
+        if self._draws:
+            self._angles = self._draws.angles(first, count).astype(self._type)
+        self._steps.cache_clear()
+        start, offset = _Point(State((), np.ones(count, dtype=self._type)), Register(), {}), 0
+        for family in self._program.pathways:
+            for path, point, chances in self._walk(family, self._needs(family), start, 0, 0, (), 0):
+                yield Reading(offset + path, point, chances)
+            offset += family.size
+
+    def _needs(self, family: Pathways) -> list[frozenset[int]]:
+        """For each stage, and for the end, the qubits that are used from there on."""
+        needs = [frozenset(self._program.measurement.wires)]
+        for stage in reversed(family.stages):
+            ends = () if isinstance(stage, Choice) else self._program.delay(stage.delay).remainders
+            blocks = (*stage.blocks, *filter(None, ends))
+            needs.append(needs[-1].union(*(self._model.schedule(b).qubits for b in blocks)))
+        return needs[::-1]
+
+    def _walk(
+        self,
+        family: Pathways,
+        needs: Sequence[frozenset[int]],
+        here: _Point,
+        place: int,
+        path: int,
+        point: tuple[int, ...],
+        tick: int,
+    ) -> Iterator[tuple[int, tuple[int, ...], NDArray[Any]]]:
+        rest = family.stages[place:]
+        if not any(isinstance(stage, Repeat) for stage in rest):
+            endings = list(itertools.product(*(stage.blocks for stage in rest)))
+            for number, blocks in enumerate(endings, path * len(endings)):
+                state = self._run(here, blocks, needs[-1], tick, measures=True).state
+                array = state.ordered(self._program.measurement.wires[::-1]).array
+                yield number, point, array.reshape(-1, array.shape[-1])
+        elif isinstance(stage := rest[0], Choice):
+            for number, block in enumerate(stage.blocks, path * len(stage.blocks)):
+                there = self._run(here, (block,), needs[place + 1], tick)
+                yield from self._walk(family, needs, there, place + 1, number, point, tick)
+        else:
+            timeline, delay, taken = self._timeline, self._program.delay(stage.delay), 0
+            steps = timeline.steps(stage, max(delay.steps), tick)
+            for index in sorted(range(len(delay.steps)), key=delay.steps.__getitem__):
+                for block, start in itertools.islice(steps, delay.steps[index] - taken):
+                    here = self._run(here, (block,), needs[place], start)
+                there, taken = here, delay.steps[index]
+                for block, start in timeline.ending(stage, index, tick):
+                    there = self._run(there, (block,), needs[place], start)
+                end = tick + timeline.length(delay, index)
+                yield from self._walk(family, needs, there, place + 1, path, (*point, index), end)
+
+    def _run(
+        self,
+        here: _Point,
+        blocks: tuple[str, ...],
+        needed: frozenset[int],
+        tick: int,
+        *,
+        measures: bool = False,
+    ) -> _Point:
+        passage = self._passage(blocks, here.register, needed, measures=measures)
+        state = here.state
+        for qubit in passage.inputs:
+            state = state.after(self._decay(qubit, here.waited.get(qubit, 0.0)))
+        if not passage.is_drawn:
+            state = state.after(self._steps(passage, 0))
+        else:
+            is_small = passage.width <= _MOST_TO_MULTIPLY
+            state = state.after((self._steps if is_small else self._transfers)(passage, tick))
+        idle = passage.after.live - passage.touched
+        waited = {qubit: here.waited.get(qubit, 0.0) + passage.seconds for qubit in idle}
+        return _Point(state, passage.after, waited)
+
+    def _transfers(self, passage: Passage, tick: int) -> list[Transfer]:
+        """Returns the maps of a passage that starts at this tick, in the current draws."""
+        maps = passage.at(lambda name: self._angles[self._timeline.column(name, tick)])
+        if passage.is_drawn and passage.width <= _MOST_TO_MULTIPLY and passage.inputs:
+            return [composed(maps, passage.inputs, self._angles.shape[1], self._type)]
+        return [each._replace(matrix=each.matrix.astype(self._type, copy=False)) for each in maps]
