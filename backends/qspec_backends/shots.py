@@ -37,6 +37,26 @@ def allocate_shots(weights: Complexes, mean_shots: int) -> NDArray[np.int64]:
     return shots
 
 
+def shots_where_needed(spreads: Reals, signals: Reals, squared_error: float, bias: float) -> Reals:
+    """Returns the fewest shots for terms whose squared errors may add up to `squared_error`.
+
+    A term with n shots is off by spread / √n. One with none counts as zero, and is off by its
+    signal. So the weakest are left out, and the others get shots in proportion to their spread.
+    What is left out may add up in phase, so its plain sum stays within `bias`.
+    """
+    shots, live = np.zeros(len(spreads)), np.flatnonzero(spreads)
+    if not len(live):
+        return shots
+    order = live[np.argsort(-(signals[live] ** 2) / spreads[live], kind="stable")]
+    tail = signals[order][:0:-1]
+    left_out, squares = (np.append(np.cumsum(tail**power)[::-1], 0.0) for power in (1, 2))
+    spread, room = np.cumsum(spreads[order]), squared_error - squares
+    last = int(np.argmax((left_out <= bias) * room / spread**2))
+    kept = order[: last + 1]
+    shots[kept] = spreads[kept] * spread[last] / room[last]
+    return shots
+
+
 def bit_statistics(measurement: Measurement, ones: Reals, shots: Reals) -> tuple[Reals, Reals]:
     """Estimates an observable's mean and that mean's variance from how often its bit read 1.
 

@@ -57,13 +57,17 @@ class _QpyPrinter:
         self._assembler = Assembler(program, self._block)
         self.keeps_loops = self._assembler.can_loop and not style.unroll
 
-    def circuit(self, runs: Sequence[Run], measure: bool = True) -> QuantumCircuit:
+    def circuit(
+        self, runs: Sequence[Run], measure: bool = True, barriers: bool = False
+    ) -> QuantumCircuit:
         assembly = self._assembler.assemble(runs)
         circuit = self._empty(assembly.width)
         for pieces, times in assembly.parts:
             body = circuit if times == 1 else self._empty(assembly.width)
             for piece in pieces:
                 body.compose(piece, range(piece.num_qubits), inplace=True, copy=False)
+            if barriers:
+                body.barrier()
             if self.keeps_loops and times > 1:
                 circuit.for_loop(range(times), None, body, circuit.qubits, [])
             elif times > 1:
@@ -93,10 +97,18 @@ class _QpyPrinter:
 
 
 def to_qiskit(
-    program: Program, runs: Sequence[Run], *, unroll: bool = True, measure: bool = True
+    program: Program,
+    runs: Sequence[Run],
+    *,
+    unroll: bool = True,
+    measure: bool = True,
+    barriers: bool = False,
 ) -> QuantumCircuit:
-    """Builds one circuit for Qiskit. Without `unroll`, its loops are `for_loop`s."""
-    return _QpyPrinter(program, Style(unroll)).circuit(runs, measure)
+    """Builds one circuit for Qiskit. Without `unroll`, its loops are `for_loop`s.
+
+    `barriers` keep a transpiler from multiplying the steps together.
+    """
+    return _QpyPrinter(program, Style(unroll)).circuit(runs, measure, barriers)
 
 
 TARGET = Target(".qpy", _QpyPrinter, takes_templates=True)

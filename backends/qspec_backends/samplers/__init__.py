@@ -1,0 +1,1 @@
+"""Runs circuits through a vendor's own sampler, in jobs that are recorded as they go."""
