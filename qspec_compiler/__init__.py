@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from qspec_compiler.api import Compilation, collect, compile
+    from qspec_compiler.api import Compilation, collect, compile, save_device
     from qspec_compiler.circuit import Circuit
     from qspec_compiler.errors import QspecWarning, SpecError
     from qspec_compiler.examples import example
@@ -32,6 +32,7 @@ __all__ = [
     "collect",
     "compile",
     "example",
+    "save_device",
 ]
 
 # A name loads when it is first used, so that the command can answer Ctrl-C from its start.
@@ -39,6 +40,7 @@ _HOMES = {
     "Compilation": "qspec_compiler.api",
     "collect": "qspec_compiler.api",
     "compile": "qspec_compiler.api",
+    "save_device": "qspec_compiler.api",
     "Circuit": "qspec_compiler.circuit",
     "QspecWarning": "qspec_compiler.errors",
     "SpecError": "qspec_compiler.errors",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qspec_backends.devices.profile import Device, load_device
+from qspec_backends.devices.saving import write_device
 from qspec_backends.export.writer import MAX_BYTES
 from qspec_backends.folder_claim import claimed
 from qspec_compiler.circuit import Circuit, circuits_of
@@ -51,7 +52,7 @@ def compile(
 
 
 def collect(
-    folder: PathLike, counts: PathLike | Mapping[str, Any], *, bit_order: str = "little"
+    folder: PathLike, counts: PathLike | Mapping[str, Any], *, bit_order: str = "little", partial: bool = False,
 ) -> Result:
     """Turns counts that were measured elsewhere into a `Result`.
 
@@ -60,6 +61,8 @@ def collect(
         counts: The counts of each exported program, as a JSON file or a dict.
         bit_order: With "little", `c[0]` is the rightmost bit, as Qiskit prints it; with "big", the
             leftmost.
+        partial: Whether programs may lack counts. The result then covers the part of the grid
+            that is complete.
 
     Example:
         compile("example:dimer_absorption").export("programs")
@@ -67,7 +70,21 @@ def collect(
         collect("programs", "counts.json").save("measured")
     """
     source = counts if isinstance(counts, Mapping) else Path(counts)
-    return collect_result(Path(folder), source, bit_order)
+    return collect_result(Path(folder), source, bit_order, partial)
+
+
+def save_device(device: object, path: PathLike) -> None:
+    """Saves a device, with its calibration, as a file that `--device` reads.
+
+    Args:
+        device: A Qiskit backend or `Target`, a pair (Cirq device, its noise properties), a Braket
+            device, a profile's name or a device file.
+        path: The file to write.
+
+    Example:
+        save_device("google-willow", "willow.toml")
+    """
+    write_device(load_device(device), Path(path))
 
 
 class Compilation:

@@ -145,9 +145,12 @@ def _collect(
     bit_order: Annotated[
         str, Option(help="little: c0 is rightmost, as Qiskit prints it. big: leftmost.")
     ] = "little",
+    partial: Annotated[
+        bool, Option("--partial", help="If counts are missing, keep the grid's complete part.")
+    ] = False,
 ) -> None:
     """Turn counts measured elsewhere into the files that `run` writes."""
-    result = api.collect(folder, counts, bit_order=bit_order)
+    result = api.collect(folder, counts, bit_order=bit_order, partial=partial)
     result.save(output)
     _wrote(output)
 

@@ -10,6 +10,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
+from qspec_backends.devices.feasibility import gates_over_limit
 from qspec_backends.devices.lowering import lower_to_device
 from qspec_backends.devices.profile import Device
 from qspec_backends.errors import BackendError
@@ -70,8 +71,14 @@ class Selection:
         advance: Callable[[float], None],
     ) -> int:
         device = self.device
+        program = self.program()
+        if device and (excess := gates_over_limit(program, device)):
+            # The built-in limits are Braket's, and other ways to the device may have none.
+            if target == "braket":
+                raise BackendError(excess)
+            warnings.warn(excess, QspecWarning, stacklevel=3)
         exported = export(
-            self.program(),
+            program,
             folder,
             target,
             unroll=unroll or (device is not None and not device.takes_loops),
@@ -86,8 +93,8 @@ class Selection:
         return exported.files
 
 
-def collect_result(folder: Path, counts: Path | Mapping[str, Any], bit_order: str) -> Result:
-    found = collect(folder, counts, bit_order=cast(Literal["little", "big"], bit_order))
+def collect_result(folder: Path, counts: Path | Mapping[str, Any], bit_order: str, partial: bool = False) -> Result:
+    found = collect(folder, counts, bit_order=cast(Literal["little", "big"], bit_order), partial=partial)
     try:
         problem = _exported_problem(found)
     except SpecError as error:

@@ -164,6 +164,7 @@ def _device(report: Figures) -> list[RenderableType]:
     rows = {
         "Qubits in use": device["qubits_used"],
         "Two-qubit gates": device["deepest_circuit"]["two_qubit_gates"],
+        "Chance that all of those are right": device["two_qubit_success"],
         "Duration": duration and f"{duration * 1e3:.3g} ms",
         "Fraction of the signal left": device["signal_left"],
         "Longest delay worth measuring": longest and f"{longest:.4g} {report['time_unit']}",

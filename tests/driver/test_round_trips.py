@@ -140,5 +140,5 @@ def test_binding_a_parameter_equals_compiling_with_its_number():
 def test_the_public_api_is_what_was_promised():
     assert set(qspec_compiler.__all__) == {
         *("compile", "collect", "example", "Compilation", "Circuit", "Report", "Validation"),
-        *("Result", "Spectrum", "QspecError", "SpecError", "QspecWarning"),
+        *("Result", "Spectrum", "QspecError", "SpecError", "QspecWarning", "save_device"),
     }

@@ -15,6 +15,7 @@ from qspec_backends.estimates import Estimates, ensemble_mean
 from qspec_backends.export.json_file import read_json
 from qspec_backends.export.manifest import Entry, Manifest, read_manifest, value_shape
 from qspec_backends.export.measured_counts import Outcomes, read_outcomes
+from qspec_backends.export.partial import complete_part
 from qspec_backends.shots import bit_statistics
 from qspec_ir.arrays import Reals
 from qspec_ir.program import Measurement
@@ -39,10 +40,12 @@ def collect(
     counts: Path | Mapping[str, Any],
     *,
     bit_order: Literal["little", "big"] = "little",
+    partial: bool = False,
 ) -> Collected:
     """Sums the measured counts of an export's circuits into its signal, with error bars.
 
-    In "little" order c[0] is the rightmost bit, as Qiskit prints it.
+    In "little" order c[0] is the rightmost bit, as Qiskit prints it. If `partial`, programs may
+    lack counts, and the signal covers the part of the grid that is complete.
     """
     if bit_order not in ("little", "big"):
         raise BackendError(f"the bit order must be little or big, not {bit_order!r}")
@@ -58,7 +61,10 @@ def collect(
         manifest["measurement"]["bits"],
         little_endian=bit_order == "little",
         source=str(counts) if isinstance(counts, Path) else "counts",
+        qubits=manifest["measurement"].get("qubits"),
+        partial=partial,
     )
+    manifest, left_out = complete_part(manifest, outcomes)
     readings = _Readings(manifest, outcomes)
     return Collected(
         readings.of_templates() if "angles" in manifest else readings.of_members(),
@@ -66,7 +72,7 @@ def collect(
         {axis["name"]: tuple(axis["times"]) for axis in manifest["axes"]},
         manifest["dt"],
         manifest["context"],
-        readings.notes(),
+        (*left_out, *readings.notes()),
     )
 
 

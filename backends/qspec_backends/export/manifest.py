@@ -53,10 +53,14 @@ class Axis(TypedDict):
 
 
 class Readout(TypedDict):
-    """What each circuit measures, and into how many bits."""
+    """What each circuit measures, and into how many bits.
+
+    `qubits` has the qubit of each bit, for IonQ, whose results cover all qubits.
+    """
 
     kind: Literal["sign", "occupation"]
     bits: Annotated[int, Field(ge=1)]
+    qubits: NotRequired[list[_Index]]
 
 
 class Angles(TypedDict):
@@ -159,6 +163,8 @@ def _inconsistency(manifest: Manifest) -> str | None:
     for names in (manifest["diagrams"], [axis["name"] for axis in manifest["axes"]]):
         if len(set(names)) < len(names):
             return "a diagram or an axis is named twice"
+    if len(manifest["measurement"].get("qubits", range(shape[-1]))) != shape[-1]:
+        return "the measurement needs a qubit for each bit"
     if "angles" in manifest and (manifest["format"], members) != (2, 1):
         return "an export with angles has format 2 and one member"
     listed = {entry["member"] for entry in entries}

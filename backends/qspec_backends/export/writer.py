@@ -17,6 +17,7 @@ from qspec_backends.registry import load_backend
 from qspec_backends.shots import total_weight
 from qspec_backends.targets.protocol import Printer, Style, Target
 from qspec_ir.circuits import grid_points, paths
+from qspec_ir.circuits import unroll as unroll_circuit
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program
 from qspec_ir.verify import verify
@@ -67,6 +68,8 @@ def export(
         "context": dict(context),
         "files": contents.files,
     }
+    if vendor == "ionq":
+        _, head["measurement"]["qubits"], _ = unroll_circuit(program, ())
     with export_folder(folder) as staging:
         written = write_table(draws, staging / ANGLES) if draws else 0
         with writing_manifest(staging, head) as add_entry:
