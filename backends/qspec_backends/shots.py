@@ -63,7 +63,8 @@ def bit_statistics(measurement: Measurement, ones: Reals, shots: Reals) -> tuple
     Half a count is added to each outcome in the variance: a few shots that happen to agree
     must not claim an error of zero.
     """
-    smoothed = (ones + 0.5) / (shots + 1)
+    # Quasi-probabilities may stray outside 0 to 1.
+    smoothed = (np.clip(ones, 0, shots) + 0.5) / (shots + 1)
     variance = smoothed * (1 - smoothed) * (shots + 1) / shots**2
     if measurement.kind == "sign":
         return 1 - 2 * ones / shots, 4 * variance
