@@ -52,7 +52,11 @@ def compile(
 
 
 def collect(
-    folder: PathLike, counts: PathLike | Mapping[str, Any], *, bit_order: str = "little", partial: bool = False,
+    folder: PathLike,
+    counts: PathLike | Mapping[str, Any],
+    *,
+    bit_order: str = "little",
+    partial: bool = False,
 ) -> Result:
     """Turns counts that were measured elsewhere into a `Result`.
 

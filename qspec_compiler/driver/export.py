@@ -93,8 +93,12 @@ class Selection:
         return exported.files
 
 
-def collect_result(folder: Path, counts: Path | Mapping[str, Any], bit_order: str, partial: bool = False) -> Result:
-    found = collect(folder, counts, bit_order=cast(Literal["little", "big"], bit_order), partial=partial)
+def collect_result(
+    folder: Path, counts: Path | Mapping[str, Any], bit_order: str, partial: bool = False
+) -> Result:
+    found = collect(
+        folder, counts, bit_order=cast(Literal["little", "big"], bit_order), partial=partial
+    )
     try:
         problem = _exported_problem(found)
     except SpecError as error:
