@@ -14,6 +14,7 @@ from qspec_ir.arrays import Complexes
 _WORTH_MEASURING, _WORTH_A_BOUND = 1.2, 2.0
 # As a share of the largest diagram: what the solvers leave of a sum that is zero.
 _NOTHING = 1e-7
+_VISIBLE = 0.005
 _SECONDS_TO_SOLVE = 10.0
 
 
@@ -44,11 +45,13 @@ def judge_sum(build: Build, values: Complexes, *, has_shots: bool) -> bool:
     if error > tolerance:
         key = "total_error" if problem.options.total_error else "tolerance"
         wanted = f"{min(share, tolerance / error) * tolerance:.1g}"
-        remedy = "Lower compile.dt" if problem.options.dt else f"Set compile.{key} = {wanted}"
+        change = "lower compile.dt" if problem.options.dt else f"set compile.{key} = {wanted}"
+        # The error stays above any tolerance, so advice has to stop where it no longer shows.
+        remedy = f". For {tolerance:g} on the sum's scale, {change}" * bool(error > _VISIBLE)
         warnings.warn(
             f"the diagrams nearly cancel: their sum, which is what is plotted, is {share:.2g} of "
             f"the largest. On its own scale it {how} {error:.2g}, since the {key} of "
-            f"{tolerance:g} is a share of the largest diagram. {remedy}",
+            f"{tolerance:g} is a share of the largest diagram{remedy}",
             QspecWarning,
             stacklevel=4,
         )

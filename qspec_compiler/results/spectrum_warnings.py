@@ -14,7 +14,7 @@ from qspec_compiler.results.transform import SURE
 from qspec_ir.arrays import Reals
 
 # As shares of the largest signal: what is left when the ripples show, and when they no longer do.
-_RINGING, _DECAYED = 0.1, 0.02
+_RINGING, _DECAYED = 0.1, 0.005
 # The end is this share of the samples, so that the node of a beat does not pass for a decay.
 _END = 0.1
 # A decay that is followed this many times further than it was seen is a guess.
