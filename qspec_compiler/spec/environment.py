@@ -181,7 +181,7 @@ def _modes_a_site(bath: object) -> int:
 def _physical(table: Any, energy_scale: float, horizon: float) -> Bath:
     """Returns the physical bath that a table describes."""
     if isinstance(table, kinds.EnvironmentBath):
-        return qutip_bath(table.environment, energy_scale)
+        return qutip_bath(table.environment, energy_scale, horizon)
     if isinstance(table, kinds.SpectrumBath):
         return TabulatedSpectrum(*map(tuple, zip(*table.file, strict=True)))
     terms = table.terms if isinstance(table, kinds.SumBath) else [table]

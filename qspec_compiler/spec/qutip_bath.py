@@ -9,9 +9,10 @@ import numpy as np
 
 from qspec_compiler.physics.baths import QutipBath
 from qspec_compiler.spec.mistakes import Mistake
+from qspec_ir.arrays import Reals
 
-# Frequencies over this many decades, in the spec's energy unit, meet any bath's own.
-_PROBES = np.geomspace(1e-6, 1e6, 601)
+# In units of the experiment's inverse length. QuTiP's Fourier transforms grow with the highest.
+_PROBES = np.geomspace(1e-3, 1e4, 351)
 _IMAGINARY_NOISE = 1e-3
 _REAL_PARAMETERS = (
     "give it real parameters; a complex rate belongs in an ExponentialBosonicEnvironment, or in"
@@ -19,11 +20,11 @@ _REAL_PARAMETERS = (
 )
 
 
-def qutip_bath(environment: Any, energy_scale: float) -> QutipBath:
+def qutip_bath(environment: Any, energy_scale: float, horizon: float) -> QutipBath:
     """Refuses an environment that gives no real power spectrum, or a mostly negative one."""
     if isinstance(environment, type) or not hasattr(environment, "power_spectrum"):
         raise Mistake("give a QuTiP BosonicEnvironment, from Python", "environment")
-    spectrum = _probe(environment)
+    spectrum = _probe(environment, _PROBES / (horizon or 1.0) / energy_scale)
     spectrum = spectrum[np.isfinite(spectrum)]
     if abs(spectrum.imag).max(initial=0) > _IMAGINARY_NOISE * abs(spectrum).max(initial=0):
         raise Mistake(f"the QuTiP environment's power spectrum is complex; {_REAL_PARAMETERS}")
@@ -34,8 +35,8 @@ def qutip_bath(environment: Any, energy_scale: float) -> QutipBath:
     return QutipBath(environment, energy_scale)
 
 
-def _probe(environment: Any) -> Any:
-    frequencies = np.concatenate([-_PROBES[::-1], _PROBES])
+def _probe(environment: Any, positive: Reals) -> Any:
+    frequencies = np.concatenate([-positive[::-1], positive])
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", np.exceptions.ComplexWarning)
