@@ -48,7 +48,7 @@ def load_problem(
         apply_overrides(document, overrides)
         Spec.refuse_unknown_keys(document)
         scope = read_scope(document)
-        files = ArrayFiles(Path(name).parent, scope.units.energy)
+        files = ArrayFiles(Path(name).parent, scope)
         with files.named_in_mistakes(), at():
             files.inline(document)
             spec = Spec.read(document, scope)

@@ -189,6 +189,14 @@ def doubts_about_density(rows: object, words: str, unit: str) -> Iterator[str]:
         )
 
 
+def doubts_about_vibrations(rows: object) -> Iterator[str]:
+    """Warns of Huang–Rhys factors so large that they seem to be energies."""
+    points = _points(rows)
+    if points is not None and (largest := points[:, 1].max()) > _LARGEST_HUANG_RHYS:
+        mend = 'divide each λ by its frequency, or write kind = "tabulated" for a table of J(ω)'
+        yield f"a Huang–Rhys factor of {largest:g} is huge; {mend}"
+
+
 def _is_uneven(frequencies: Reals) -> bool:
     """Whether the frequencies follow neither an even grid nor a geometric one."""
     steps = np.diff(frequencies)

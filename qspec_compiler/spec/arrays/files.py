@@ -17,14 +17,16 @@ from qspec_compiler.spec.arrays.symmetry import symmetrize
 from qspec_compiler.spec.arrays.text import parse_text
 from qspec_compiler.spec.document import Document
 from qspec_compiler.spec.mistakes import Mistake, at
+from qspec_compiler.spec.quantities import Scope
 from qspec_compiler.spec.schema import SystemTable
 from qspec_compiler.spec.system import check_site_count
-from qspec_compiler.spec.units import ENERGY, unit_name
+from qspec_compiler.spec.units import ENERGY, LENGTH, unit_name
 
 Key = tuple[str | int, ...]
 
 _UNIT = re.compile(r"(?i)(?<![a-z])(?:m?ev|thz|hartree|1/cm|cm ?\^?[({]?[-−⁻][1¹][)}]?)(?![a-z])")
-_WITHOUT_ENERGIES = ("dipoles", "positions", "correlation")
+_LENGTH = re.compile(r"(?i)(?<!\w)(?<!\d )(?:nm|pm|bohrs?|Å|[aå]ngstr[oö]ms?)(?!\w)")
+_WITHOUT_UNITS = ("dipoles", "correlation")
 _HEAD = 4096
 
 
@@ -33,7 +35,7 @@ class ArrayFiles:
     """The files of one spec. `notes` are the warnings that reading them gave."""
 
     folder: Path
-    unit: str
+    scope: Scope
     paths: dict[Key, Path] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -81,12 +83,14 @@ class ArrayFiles:
             self._read(system, ("system", name), partial(reader, sites=sites))
 
     def _inline_bath_table(self, table: Document, key: Key) -> None:
-        is_list = table.get("kind") == "vibrations"
+        is_list, unit = table.get("kind") == "vibrations", self.scope.units.energy
         words = self._read(table, key, readers.vibrations if is_list else readers.curve)
-        if table.get("kind") == "tabulated" and "file" in table:
+        if is_list:
+            self._note(key, bath_tables.doubts_about_vibrations(table.get("file")))
+        elif table.get("kind") == "tabulated" and "file" in table:
             with at(*key):
                 table["file"] = bath_tables.positive_half(table["file"])
-                self._note(key, bath_tables.doubts_about_density(table["file"], words, self.unit))
+                self._note(key, bath_tables.doubts_about_density(table["file"], words, unit))
 
     def _note(self, key: Key, notes: Iterable[str]) -> None:
         path = f"{self.paths[key]}: " if key in self.paths else ""
@@ -115,12 +119,19 @@ class ArrayFiles:
             except Mistake as mistake:
                 raise Mistake(f"{path}: {mistake}{_hint(path, source, mistake)}") from None
         self.paths[key] = path
-        named = {unit_name(unit) for unit in _UNIT.findall(text[:_HEAD])} & ENERGY.keys()
-        if named and self.unit not in named and name not in _WITHOUT_ENERGIES:
-            found = " and ".join(sorted(map(str, named)))
-            notes.append(f"it mentions {found}, but is read in {self.unit}; check units.energy")
-        self._note(key, notes)
+        self._note(key, [*notes, *self._doubts_about_unit(name, text[:_HEAD])])
         return text[:_HEAD]
+
+    def _doubts_about_unit(self, name: str, words: str) -> Iterator[str]:
+        if name == "positions":
+            kind, pattern, known = "length", _LENGTH, LENGTH
+            own = next(unit for unit in LENGTH if LENGTH[unit] == self.scope.length_scale)
+        else:
+            kind, pattern, known, own = "energy", _UNIT, ENERGY, self.scope.units.energy
+        named = {unit_name(unit) for unit in pattern.findall(words)} & known.keys()
+        if named and own not in named and name not in _WITHOUT_UNITS:
+            found = " and ".join(sorted(map(str, named)))
+            yield f"it mentions {found}, but is read in {own}; check units.{kind}"
 
 
 def _tables(items: object) -> Iterator[tuple[int, Document]]:

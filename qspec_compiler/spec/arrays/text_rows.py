@@ -219,7 +219,9 @@ def _data_lines(lines: list[Line]) -> list[Line]:
     labelled = [line for line in lines if line.values and line.label]
     bare = [line for line in lines if line.values and not line.label]
     if labelled and len(bare) == 1 and bare[0].number < labelled[-1].number:
-        return labelled if _counts_columns(bare[0]) else bare
+        # An .xyz file starts with the number of its rows.
+        is_size = bare[0].values == [len(labelled)] and len(labelled[0].values) > 1
+        return labelled if is_size or _counts_columns(bare[0]) else bare
     return bare or labelled
 
 
