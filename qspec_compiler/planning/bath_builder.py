@@ -6,15 +6,19 @@ import math
 from functools import cache
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from qspec_compiler.physics.model import CentredMode, Experiment, Model
 from qspec_compiler.planning.bath_misfit import Misfit
 from qspec_compiler.planning.plan import BuiltBath
 from qspec_compiler.planning.site_baths import Levels, SiteBath, transitions
 from qspec_ir.arrays import Reals
+from qspec_ir.draws.quadrature import sinusoids
+from qspec_ir.noise import Source
 
 _EVALUATIONS = 40
 _STARTS = 2
+_FEW_MODES = 4
 # A mode that is faster than this, in radians a step, would forget all within one step.
 _WIDEST = 2.5
 
@@ -38,16 +42,19 @@ class BathBuilder:
         modes = tuple(
             CentredMode(0, rest, complex(real, imaginary), turn / dt, math.exp(width) / dt, count)
             for (width, turn, rest, real, imaginary), count in zip(
-                parameters[2:].reshape(-1, 5).tolist(), levels, strict=True
+                parameters[1:].reshape(-1, 5).tolist(), levels, strict=True
             )
         )
         return BuiltBath(
             sites=self.bath.sites,
             modes=modes,
             spectrum=_polyline(misfit.edges / dt, parts.noise[0] / dt) if misfit.with_noise else (),
-            dephasing=float(parameters[1] ** 2 / dt) * misfit.may_dephase,
-            shift=float(parameters[0] / dt),
-            fit_error=float(np.linalg.norm(np.hstack(parts[:2]))),
+            dephasing=float(parameters[0] ** 2 / dt) * misfit.may_dephase,
+            shift=-self.bath.histogram.reorganization
+            if misfit.takes_known_phase
+            else float(parts.shift[0] / dt),
+            known_phase=_known_phase(misfit, self.bath.horizon) if misfit.takes_known_phase else (),
+            fit_error=float(np.linalg.norm(parts.of_signal)),
             truncation_error=float(np.linalg.norm(parts.truncation)),
             shared=self.bath.shared,
         )
@@ -56,16 +63,28 @@ class BathBuilder:
         known = self._fits.setdefault(levels, {})
         if dt not in known:
             misfit = self._misfit(dt)
+            if len(levels) > _FEW_MODES and self._has_stalled(levels[:-1], dt):
+                idle = [math.log(1 / misfit.horizon), 0, 0, 0, 0]
+                return np.append(self._fit(levels[:-1], dt), idle)
             if known:
                 nearest = min(known, key=lambda other: abs(math.log(other / dt)))
                 starts = [_rescaled(known[nearest], dt / nearest)]
             elif levels:
                 starts = _one_more_mode(misfit, self._fit(levels[:-1], dt), levels)
             else:
-                starts = [np.array([0.0, 1 / math.sqrt(misfit.lifetime)])]
+                starts = [np.array([1 / math.sqrt(misfit.lifetime)])]
             found = [_minimised(misfit, start, levels) for start in starts]
             known[dt] = min(found, key=lambda outcome: outcome[1])[0]
         return known[dt]
+
+    def _has_stalled(self, levels: Levels, dt: float) -> bool:
+        """Whether the last two of these modes gained so little that another is not worth fitting."""
+        misfit = self._misfit(dt)
+        fewer, more = (
+            np.linalg.norm(_residuals(misfit, self._fit(own, dt)[None], own))
+            for own in (levels[:-2], levels)
+        )
+        return bool(more > 0.85 * fewer)
 
 
 def _residuals(misfit: Misfit, parameters: Reals, levels: Levels) -> Reals:
@@ -73,18 +92,17 @@ def _residuals(misfit: Misfit, parameters: Reals, levels: Levels) -> Reals:
 
 
 def _minimised(misfit: Misfit, start: Reals, levels: Levels) -> tuple[Reals, float]:
-    from scipy.optimize import least_squares
-
     def jacobian(parameters: Reals) -> Reals:
         steps = 1e-6 * scales
         rows = _residuals(misfit, np.vstack([parameters, parameters + np.diag(steps)]), levels)
         return np.asarray((rows[1:] - rows[0]).T / steps)
 
     pace, count = min(1 / misfit.lifetime, 1), len(levels)
-    scales = np.array([0.1 * pace, math.sqrt(pace), *[1, pace, 0.3, 0.3, 0.3] * count])
-    highest = np.array([np.inf, np.inf, *[math.log(_WIDEST), math.pi, 30, 30, 30] * count])
+    scales = np.array([math.sqrt(pace), *[1, 1, 0.3, 0.3, 0.3] * count])
+    scales[2::5] = np.exp(start[1::5]) + pace / 4
+    highest = np.array([np.inf, *[math.log(_WIDEST), math.pi, 30, 30, 30] * count])
     lowest = -highest
-    lowest[2::5] = math.log(min(1e-3 / misfit.horizon, 1))
+    lowest[1::5] = math.log(min(1e-3 / misfit.horizon, 1))
     outcome = least_squares(
         lambda parameters: _residuals(misfit, parameters[None], levels)[0],
         start.clip(lowest, highest),
@@ -116,39 +134,43 @@ def _one_more_mode(misfit: Misfit, fewer: Reals, levels: Levels) -> list[Reals]:
             for tilt in (-0.5, 0.0, 0.5)
         ]
     )
-    # A trial is judged with the shift that suits it, which is found from a second trial.
-    rows = _residuals(misfit, trials, levels)
-    slope = _residuals(misfit, trials[:1] + np.eye(1, trials.shape[1]), levels)[0] - rows[0]
-    shifts = -rows @ slope / (slope @ slope or 1)
-    trials[:, 0] += shifts
-    costs = np.square(rows + np.outer(shifts, slope)).sum(axis=1).reshape(len(shapes), -1)
+    costs = np.square(_residuals(misfit, trials, levels)).sum(axis=1).reshape(len(shapes), -1)
     best = np.argsort(costs.min(axis=1), kind="stable")[: 3 * _STARTS : 3]
     starts = [trials[shape * costs.shape[1] + costs[shape].argmin()] for shape in best]
     if len(levels) > 1:
-        modes = fewer[2:].reshape(-1, 5).copy()
+        modes = fewer[1:].reshape(-1, 5).copy()
         strongest = int(np.square(modes[:, 2:]).sum(axis=1).argmax())
         modes[strongest, 2:] /= math.sqrt(2)
         twin = modes[strongest] + [0.3, 0, 0, 0, 0]
         modes[strongest, 0] -= 0.3
-        starts[-1] = np.concatenate([fewer[:2], modes.ravel(), twin])
+        starts[-1] = np.concatenate([fewer[:1], modes.ravel(), twin])
     return starts
 
 
 def _rescaled(parameters: Reals, ratio: float) -> Reals:
     """The same modes, for a step that is `ratio` times as long."""
-    scaled = parameters * [ratio, math.sqrt(ratio), *[1, ratio, 1, 1, 1] * (len(parameters) // 5)]
-    scaled[2::5] += math.log(ratio)
+    scaled = parameters * [math.sqrt(ratio), *[1, ratio, 1, 1, 1] * (len(parameters) // 5)]
+    scaled[1::5] += math.log(ratio)
     return np.asarray(scaled)
 
 
 def _polyline(edges: Reals, means: Reals) -> tuple[tuple[float, float], ...]:
-    """A spectrum that is linear between the cells' middles, and has these means in the cells."""
+    """A spectrum that is linear between the cells' middles, with the weight of these means."""
     if not means.any():
         return ()
-    middles, heights = (edges[1:] + edges[:-1]) / 2, means
-    for _ in range(6):
-        borders = np.interp(edges, middles, heights)
-        heights = heights * means / (heights / 2 + (borders[1:] + borders[:-1]) / 4 + 1e-300)
+    middles = (edges[1:] + edges[:-1]) / 2
+    # Each point carries its cell's whole weight, so that a peak in one cell keeps its size.
+    reaches = np.diff([edges[0], *(middles[1:] + middles[:-1]) / 2, edges[-1]])
+    heights = means * np.diff(edges) / reaches
     points = np.transpose([[0, *middles, edges[-1]], [heights[0], *heights, heights[-1]]])
     last = np.flatnonzero(points[:, 1])[-1] + 2
     return tuple((float(f"{x:.7g}"), float(f"{y:.5g}")) for x, y in points[:last])
+
+
+def _known_phase(misfit: Misfit, horizon: float) -> tuple[tuple[float, float], ...]:
+    """The frequencies and sizes b of Im g(t) + λt = Σ b sin ωt, for the whole bath."""
+    odd = (misfit.downhill - misfit.uphill).clip(0) / (2 * misfit.middles)
+    frequencies, weights = sinusoids(
+        Source(_polyline(misfit.edges / misfit.dt, odd), (), ()), horizon
+    )
+    return tuple(zip(frequencies.tolist(), (weights / frequencies).tolist(), strict=True))

@@ -29,23 +29,27 @@ _TAIL_SHARE = 0.03
 _CELLS = 70
 _TIMES = 24
 _WAITS = 8
+_MOST_PEAKS = 6
+# The noise is rescaled in this many bands. Doubling it in one counts as this much error.
+_BANDS, _RESCALING_COST = 6, 0.01
 
 
 class Parts(NamedTuple):
-    """Residuals, a row for each set of modes, and the spectrum of the noise that goes with it."""
+    """Three kinds of residual for each set of modes, with the noise and energy shift that suit it."""
 
-    rates: Reals
-    line_shapes: Reals
+    of_signal: Reals
     truncation: Reals
+    rescaling: Reals
     noise: Reals
+    shift: Reals
 
 
 class Misfit:
     """The residuals of any modes against one bath, for one time step.
 
     Frequencies are in radians a step, and times in steps.
-    A set of modes is a row of parameters: a shift of the site's energy, the root of a dephasing
-    rate, and for each mode ln Ω, ω₀, its `rest` and the two parts of its `offset`.
+    A set of modes is a row of parameters: the root of a dephasing rate, and for each mode
+    ln Ω, ω₀, its `rest` and the two parts of its `offset`.
     """
 
     def __init__(
@@ -69,30 +73,58 @@ class Misfit:
         self.edges = _edges(fine, self.horizon, _TAIL_SHARE * target, needed.max(initial=0))
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
         self.downhill, self.uphill = (_means(fine.edges, side, self.edges) for side in fine[1:])
+        odd = self.downhill - self.uphill
+        peaks = (odd[1:-1] > np.maximum(odd[:-2], odd[2:])) & (odd[1:-1] > 2 * np.median(odd))
+        self._has_peaks = len(self.edges) > 1.5 * _CELLS
+        is_linear = experiment.is_response and len(experiment.axes) == 1
+        # Too many vibrations for a mode each: in a linear signal, their phase is known in advance.
+        self.takes_known_phase = is_linear and not bath.shared and peaks.sum() > _MOST_PEAKS
         self._weigh_rates(frequencies, shares, widths)
         self._weigh_line_shapes(fine, experiment)
+        knots = np.linspace(0, self.edges[-1], _BANDS * (4 if self._has_peaks else 1))
+        self._bands = np.array([np.interp(self.middles, knots, row) for row in np.eye(len(knots))])
+        self._of_noise = np.hstack([self._of_even, self._kernel @ self._of_decay])
 
     def __call__(self, parameters: Reals, levels: Sequence[int]) -> Parts:
-        modes = parameters[:, 2:].reshape(len(parameters), -1, 5)
+        modes = parameters[:, 1:].reshape(len(parameters), -1, 5)
         rate, rest = np.exp(modes[..., 0]) + 1j * modes[..., 1], modes[..., 2]
         offset = modes[..., 3] + 1j * modes[..., 4]
         own, later, kept = step_correlation(rest, offset, rate)
         down, up = (self._spectrum(own, later, kept, sign) for sign in (1, -1))
         odd = (down - self.downhill - up + self.uphill) / 2
         even = (down - self.downhill + up - self.uphill) / 2
-        if self.with_noise:
-            noise = np.maximum(self._even_for_odd * odd - even, 0)
-            decay = noise @ self._kernel
-        else:
-            rate_of_dephasing = parameters[:, 1:2] ** 2 * self.may_dephase
-            noise, decay = rate_of_dephasing + 0 * even, rate_of_dephasing * self._times / 2
-        even = even + noise
         left = 1 / (1 - kept)
         shape = (own + later * left).sum(axis=1, keepdims=True) * self._times
         shape += ((later * left**2)[..., None] * np.expm1(-rate[..., None] * self._times)).sum(1)
-        wrong = shape + decay + 1j * parameters[:, :1] * self._times - self._line_shape
+        wrong, slope = shape - self._line_shape, self._times @ self._of_phase
+        shift = -wrong.imag @ self._of_phase @ slope / (slope @ slope or 1)
+        wrong += 1j * np.outer(shift, self._times)
+        if self.takes_known_phase:
+            wrong.imag = 0
+        if self.with_noise:
+            noise, changes = self._noise(even, odd, wrong)
+            wrong += noise @ self._kernel
+        else:
+            dephasing = parameters[:, :1] ** 2 * self.may_dephase
+            noise, changes = dephasing + 0 * even, 0 * dephasing
+            wrong += dephasing * self._times / 2
+        residuals = np.hstack(self._residuals(even + noise, odd, wrong))
         truncation = self._truncation(rest, offset, rate, levels)
-        return Parts(*self._residuals(even, odd, wrong), truncation, noise)
+        return Parts(residuals, truncation, _RESCALING_COST * changes, noise, shift)
+
+    def _noise(self, even: Reals, odd: Reals, wrong: Complexes) -> tuple[Reals, Reals]:
+        """The noise that fills what the modes leave, and by what share it is changed in each band.
+
+        Where the modes give too much, noise cannot be taken away. But no signal resolves single
+        cells, so less noise at nearby frequencies makes up for it.
+        """
+        noise = np.maximum(self._even_for_odd * odd - even, 0)
+        left = np.hstack(self._residuals(even + noise, odd, wrong + noise @ self._kernel))
+        effects = (noise[:, None] * self._bands) @ self._of_noise
+        normal = effects @ effects.mT + _RESCALING_COST**2 * np.eye(len(self._bands))
+        slope = effects @ left[:, : effects.shape[-1], None]
+        changes = np.maximum(-np.linalg.solve(normal, slope)[..., 0], -1)
+        return noise * np.maximum(1 + changes @ self._bands, 0), changes
 
     def of_lorentzians(self, modes: Reals) -> float:
         """The error of whole pseudomodes without noise, given as the rows g², Ω and ω₀."""
@@ -111,7 +143,7 @@ class Misfit:
 
     def _residuals(self, even: Reals, odd: Reals, wrong: Complexes) -> tuple[Reals, Reals]:
         """From the errors in the two parts of C(ω), and in g(t)."""
-        rates = np.hstack([even * self._balance - odd, 2 * _RELAXATION * even]) * self._rate_weights
+        rates = even @ self._of_even + odd @ self._of_odd
         return rates, np.hstack([wrong.real @ self._of_decay, wrong.imag @ self._of_phase])
 
     def _spectrum(self, own: Complexes, later: Complexes, kept: Complexes, sign: int) -> Reals:
@@ -139,12 +171,22 @@ class Misfit:
         bands = np.exp(-(((self.middles - frequencies[:, None]) / widths[:, None]) ** 2) / 2)
         masses = bands * np.diff(self.edges)
         weights = (shares / masses.sum(axis=1).clip(1e-300)) @ masses * min(shares.sum(), 1)
-        both = self.downhill + self.uphill
+        blur = np.eye(len(weights))
+        if self._has_peaks:
+            # Transfer does not resolve peaks that are sharper than the lines.
+            apart = np.subtract.outer(self.middles, self.middles) * self.lifetime
+            blur = np.exp(-(apart**2) / 2) * np.diff(self.edges)[:, None]
+            blur /= blur.sum(axis=0)
+        both = (self.downhill + self.uphill) @ blur
         # Across a gap, the rate is a mean over the band, so its size is too.
         both = np.maximum(both, 0.3 * (weights @ both) / (weights.sum() or 1)) + 1e-300
-        self._balance = (self.downhill - self.uphill) / both
-        self._rate_weights = np.tile(np.sqrt(weights) / both, 2)
-        best = self._balance / (self._balance**2 + 4 * _RELAXATION**2)
+        balance = (self.downhill - self.uphill) @ blur / both
+        kept = weights > 1e-4 * weights.max()
+        rows = (blur * np.sqrt(weights) / both)[:, kept]
+        # The first residuals are those of the equilibrium, and the others of the approach to it.
+        self._of_even = np.hstack([rows * balance[kept], 2 * _RELAXATION * rows])
+        self._of_odd = np.hstack([-rows, 0 * rows])
+        best = balance / (balance**2 + 4 * _RELAXATION**2)
         self._even_for_odd = best * np.minimum(shares @ bands, 1) * min(shares.sum(), 1)
 
     def _weigh_line_shapes(self, fine: Histogram, experiment: Experiment) -> None:
@@ -154,7 +196,7 @@ class Misfit:
         is_response, ends = experiment.is_response, [a.times[-1] / self.dt for a in experiment.axes]
         reach = min(alive, max(ends[0], ends[-1], 1))
         # A bath with peaks rings, so its line shape needs more samples.
-        count = _TIMES * (4 if len(self.edges) > 1.5 * _CELLS else 1)
+        count = _TIMES * (4 if self._has_peaks else 1)
         short = np.unique(np.round(reach * np.linspace(0, 1, count + 1)[1:] ** 1.3).clip(1))
         waits = np.zeros(0)
         if not is_response:
@@ -187,7 +229,7 @@ def _edges(fine: Histogram, horizon: float, tail: float, needed: float) -> Reals
     """Cells that resolve C(ω) as finely as the experiment can, up to where it ceases to matter."""
     both = fine.downhill + fine.uphill
     beyond = np.cumsum((both * -np.diff(1 / fine.edges))[::-1])[::-1] / math.tau
-    top = max(fine.edges[np.argmax(beyond < tail)], needed, 8 / horizon)
+    top = max(fine.edges[np.argmax(beyond < tail)] + 4 / horizon, needed, 8 / horizon)
     finest = min(1 / horizon, top / _CELLS)
     edges = finest * 8 * np.sinh(np.linspace(0, math.asinh(top / finest / 8), _CELLS + 1))
     while True:

@@ -20,7 +20,8 @@ class BuiltBath:
 
     `modes` are given for site 0. `spectrum` has the points (ω, S) of the classical noise, and
     `shift` is added to the site's energy. `fit_error` and `truncation_error` are estimates.
-    Each site has a copy of its own, unless the copies are `shared`.
+    Each site has a copy of its own, unless the copies are `shared`. `known_phase` has the
+    (ω, b) of a phase Σ b sin ωt on each site, which then replaces that of centring the modes.
     """
 
     sites: tuple[int, ...]
@@ -31,6 +32,7 @@ class BuiltBath:
     fit_error: float
     truncation_error: float
     shared: tuple[SiteWeights, ...] = ()
+    known_phase: tuple[tuple[float, float], ...] = ()
 
     @property
     def copies(self) -> tuple[SiteWeights, ...]:
@@ -112,7 +114,8 @@ def built_model(
             for site, weight in copy:
                 energies[site] += weight**2 * bath.shift
                 dephasing[site] += bath.dephasing
-                for mode in own:
+                drifts += [Drift(site, -1j * b, 1j * omega) for omega, b in bath.known_phase]
+                for mode in () if bath.known_phase else own:
                     energy, transient = (
                         2 * mode.centre * weight * x for x in mode.centring_phase(plan.dt)
                     )

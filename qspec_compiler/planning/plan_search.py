@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from qspec_compiler.lowering.delays import divide, longest_step
 from qspec_compiler.lowering.synthesis.centred_modes import collision_cx
@@ -59,6 +60,12 @@ def find_plan(problem: Problem, *, is_quick: bool = False) -> Plan:
 
     With `is_quick` no circuit is run, and errors are only estimated.
     """
+    # The fits' matrices are too small for threads. SciPy has a BLAS of its own, loaded above.
+    with threadpool_limits(1, "blas"):
+        return _find_plan(problem, is_quick)
+
+
+def _find_plan(problem: Problem, is_quick: bool) -> Plan:
     search = _Search(problem)
     judge = search.judge
     last_resort = judge.estimated if is_quick else judge.checked
@@ -68,6 +75,10 @@ def find_plan(problem: Problem, *, is_quick: bool = False) -> Plan:
     found = next(filter(None, map(search.cheapest, [*measured, last_resort])), None)
     plan = found or search.best_effort(last_resort)
     return _for_given_draws(replace(plan, step_error=judge.step_error(plan)), problem)
+
+
+def _most_levels(rung: _Rung) -> int:
+    return max((count for levels in rung.levels for count in levels), default=0)
 
 
 def _for_given_draws(plan: Plan, problem: Problem) -> Plan:
@@ -177,6 +188,7 @@ class _Search:
             k == step
             and (failed.error or 0) > _CLOSE * self._target
             and plan.estimated_error > 0.8 * failed.estimated_error
+            and _most_levels(rung) <= _most_levels(other)
             and not (is_full and rung.jumps > other.jumps)
             for (other, k), failed in self._judged.items()
         )

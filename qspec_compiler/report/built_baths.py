@@ -32,7 +32,8 @@ def reorganizations(build: Build) -> list[dict[str, Any]]:
     for place, bath in enumerate(baths):
         if problem.is_planned:
             own, dt = build.plan.baths[place], build.plan.dt
-            built = -own.shift - sum(mode.centring_phase(dt)[0] for mode in own.modes)
+            centred = () if own.known_phase else own.modes
+            built = -own.shift - sum(mode.centring_phase(dt)[0] for mode in centred)
         else:
             modes = (mode for mode in problem.model.modes if mode.site == bath.sites[0])
             built = sum(m.coupling**2 * m.frequency / (m.frequency**2 + m.width**2) for m in modes)
@@ -87,7 +88,7 @@ def site_list(bath: Mapping[str, Any]) -> str:
 
 
 def built_spectrum(bath: BuiltBath, dt: float, frequencies: Reals) -> tuple[Reals, Reals]:
-    """The parts of C(ω) that the modes give, as they run in steps of dt, and that the noise does."""
+    """The modes' part of C(ω), as they run in steps of dt, and the noise's part."""
     of_modes, turn = np.zeros(len(frequencies)), np.exp(1j * frequencies * dt)
     for mode in bath.modes:
         own, later, kept = step_correlation(

@@ -55,6 +55,16 @@ def test_one_undamped_vibration_costs_one_mode():
     assert report["reorganization"][0]["built"] == pytest.approx(15, rel=0.1)
 
 
+def test_sixty_vibrations_give_their_exact_line_shape():
+    rng = np.random.default_rng(3)
+    rows = np.transpose([rng.uniform(40, 1600, 60), rng.uniform(0.001, 0.012, 60)])
+    uncoupled = spec(vibrations(rows), np.diag([12520, 12400]), total_error=0.03)
+    result = qspec_compiler.compile(uncoupled, {"experiment.t1": np.arange(0, 201, 10)}).run()
+    shape = undamped_line_shape(rows, result.axes["t1"])
+    exact = lone_response(result, shape) + lone_response(result, shape, 12520)
+    assert abs(result.response - exact).max() < 0.03 * 2
+
+
 @pytest.mark.parametrize("exponent", [0.5, 1, 3])
 def test_an_ohmic_bath_has_its_reorganisation_energy(exponent):
     bath = DRUDE | {"kind": "ohmic", "exponent": exponent}
