@@ -115,6 +115,7 @@ class Compilation:
         *,
         device: PathLike | None = None,
         stderr: float | None = None,
+        spectrum_error: float | None = None,
         closed_forms: bool = False,
         progress: bool = False,
     ) -> Report:
@@ -123,6 +124,7 @@ class Compilation:
         Args:
             device: A profile's name, such as "ibm-heron", or a device file. Adds its native gates.
             stderr: The standard error to count shots for. By default, 1% of a diagram's size.
+            spectrum_error: Adds the shots for this error of the spectrum, as for `run`.
             closed_forms: Whether to add the counts as formulas in the numbers of steps.
             progress: Whether to say on stderr what is taking long.
 
@@ -135,6 +137,7 @@ class Compilation:
                 self._build,
                 device=_profile(device),
                 standard_error=stderr,
+                spectrum_error=spectrum_error,
                 closed_forms=closed_forms,
             )
             self._warn()
@@ -173,6 +176,7 @@ class Compilation:
         diagrams: Sequence[str] = (),
         at: Points | None = None,
         device: PathLike | None = None,
+        spectrum_error: float | None = None,
         max_bytes: int = MAX_BYTES,
         progress: bool = False,
     ) -> int:
@@ -188,13 +192,14 @@ class Compilation:
             diagrams: The names of the diagrams to keep. By default, all.
             at: The times to keep of each delay, in the spec's unit. By default, all.
             device: A profile's name or a device file, to route for and take the gates from.
+            spectrum_error: As for `run`. Gives each program its shots, and omits those with none.
             max_bytes: A larger export is refused.
             progress: Whether to say on stderr what is taking long, and how far it is.
 
         Example:
             compile("example:dimer_absorption").export("programs", at={"t1": 0})
         """
-        selection = Selection(self._build, diagrams, at or {}, _profile(device))
+        selection = Selection(self._build, diagrams, at or {}, _profile(device), spectrum_error)
         with show_progress("Exporting", progress) as advance:
             self._warn()
             return selection.export(Path(folder), target, unroll, bind, max_bytes, advance)

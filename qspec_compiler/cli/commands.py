@@ -70,6 +70,7 @@ def _compile(
         list[str] | None,
         Option(metavar="DELAY=TIMES", help="Write only these points, as t2=0,200. Repeatable."),
     ] = None,
+    spectrum_error: flags.SpectrumErrorFlag = None,
     max_size: Annotated[str, Option(metavar="SIZE", help="Refuse a larger export.")] = "2GiB",
     overrides: flags.OverridesFlag = None,
 ) -> None:
@@ -82,6 +83,7 @@ def _compile(
         device=device,
         diagrams=diagram or (),
         at=flags.parse_points(at or []),
+        spectrum_error=spectrum_error,
         max_bytes=flags.parse_size(max_size),
         progress=True,
     )
@@ -98,6 +100,7 @@ def _report(
         float | None,
         Option(help="The standard error to count shots for. Default: 1% of a diagram's size."),
     ] = None,
+    spectrum_error: flags.SpectrumErrorFlag = None,
     closed_forms: Annotated[
         bool, Option("--closed-forms", help="Add the counts as formulas in the numbers of steps.")
     ] = False,
@@ -105,7 +108,12 @@ def _report(
 ) -> None:
     """Count qubits, gates, depth, circuits and shots."""
     compiled = api.compile(spec, overrides or ())
-    _show(compiled.report(device=device, stderr=stderr, closed_forms=closed_forms), as_json)
+    _show(
+        compiled.report(
+            device=device, stderr=stderr, spectrum_error=spectrum_error, closed_forms=closed_forms
+        ),
+        as_json,
+    )
 
 
 @app.command("run")
@@ -118,6 +126,7 @@ def _run(
     jobs: flags.JobsFlag = None,
     scheduler: flags.SchedulerFlag = None,
     trajectories: flags.TrajectoriesFlag = None,
+    spectrum_error: flags.SpectrumErrorFlag = None,
     resume: Annotated[bool, Option("--resume", help="Continue from DIR's checkpoint.")] = False,
     overrides: flags.OverridesFlag = None,
 ) -> None:
@@ -130,6 +139,7 @@ def _run(
         jobs=jobs,
         scheduler=scheduler,
         resume=resume,
+        spectrum_error=spectrum_error,
         trajectories=trajectories,
         progress=True,
     )

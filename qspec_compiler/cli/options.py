@@ -25,6 +25,10 @@ EngineFlag = Annotated[str, Option(metavar="NAME", help="builtin, qsim or aer.")
 ShotsFlag = Annotated[
     int | None, Option(help="Mean shots a circuit, spread by weight. Without it the run is exact.")
 ]
+SpectrumErrorFlag = Annotated[
+    float | None,
+    Option(help="Spend shots for this error of the spectrum, as a share of its tallest peak."),
+]
 SeedFlag = Annotated[int | None, Option(help="Makes the shots repeatable.")]
 TrajectoriesFlag = Annotated[
     int | None, Option(help="Have the builtin engine follow this many pure states, in place of ρ.")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspec_backends.devices.feasibility import gates_over_limit
 from qspec_backends.devices.lowering import lower_to_device
@@ -21,6 +22,7 @@ from qspec_backends.export.writer import export
 from qspec_backends.mitigation.scheme import Experiments
 from qspec_compiler.driver.build import Build
 from qspec_compiler.driver.mitigation import mitigated
+from qspec_compiler.driver.shot_budget import shot_budget
 from qspec_compiler.errors import QspecWarning, SpecError
 from qspec_compiler.lowering.lift import POPULATIONS
 from qspec_compiler.physics.model import Axis
@@ -40,6 +42,7 @@ class Selection:
     diagrams: Sequence[str]
     at: Points
     device: Device | None
+    spectrum_error: float | None = None
 
     def program(self) -> Program:
         """The selected circuits, on the device if there is one. One routing serves all draws."""
@@ -51,6 +54,13 @@ class Selection:
 
     def placed(self, program: Program) -> Program:
         return lower_to_device(program, self.device) if self.device else program
+
+    def _shots(self) -> NDArray[np.int64] | None:
+        """The selected circuits' part of the whole experiment's shots, by (path, *grid)."""
+        if self.spectrum_error is None:
+            return None
+        budget = shot_budget(self.build.problem, self.build.program, self.spectrum_error)
+        return budget.of_part(self._narrowed(self.build.program))
 
     def _narrowed(self, program: Program) -> Program:
         scale = self.build.problem.presentation.units.time_scale
@@ -85,6 +95,7 @@ class Selection:
             bind=bind,
             vendor=device.vendor if device else None,
             max_bytes=max_bytes,
+            shots=self._shots(),
             context={"spec": self.build.problem.spec, "device": device.name if device else None},
             progress=lambda done, files: advance(1 / files),
         )

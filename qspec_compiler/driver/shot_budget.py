@@ -54,6 +54,13 @@ class ShotBudget:
         """How many grid points are measured."""
         return int(self.shots.any(axis=0).sum())
 
+    def of_part(self, part: Program) -> NDArray[np.int64]:
+        """The shots of a program that has only some of the diagrams and points."""
+        names = np.array(self.program.diagrams)[weighted_paths(self.program)[1]]
+        delays = zip(self.program.delays, part.delays, strict=True)
+        points = (np.isin(whole.times, kept.times) for whole, kept in delays)
+        return self.shots[np.ix_(np.isin(names, part.diagrams), *points)]
+
     def sampled(self, apart: Estimates, seed: int) -> Estimates:
         """Draws the shots from each circuit's own value, as if each shot had a draw to itself."""
         plan = ShotPlan(self.program, self.shots)

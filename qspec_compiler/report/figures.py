@@ -21,7 +21,7 @@ from qspec_compiler.planning.step_search import MOST_WORK, choose_time_step
 from qspec_compiler.problem import Problem
 from qspec_compiler.report.built_baths import reorganizations
 from qspec_compiler.report.plan_figures import plan_figures, with_noise_switched
-from qspec_compiler.report.resources import resources
+from qspec_compiler.report.resources import resources, spectrum_shots
 from qspec_compiler.spec.load import load_as_written
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program
@@ -35,7 +35,12 @@ _PAPER_WORK = MOST_WORK / 30
 
 
 def figures(
-    build: Build, *, device: Device | None, standard_error: float | None, closed_forms: bool
+    build: Build,
+    *,
+    device: Device | None,
+    standard_error: float | None,
+    closed_forms: bool,
+    spectrum_error: float | None = None,
 ) -> dict[str, Any]:
     """Returns all numbers of the resource report, as plain JSON data."""
     problem, options = build.problem, build.problem.options
@@ -66,6 +71,8 @@ def figures(
         "reorganization": reorganizations(build),
         "t_count": asdict(t_count(program, synthesis_error=options.tolerance)),
     }
+    if spectrum_error is not None:
+        found["spectrum_shots"] = spectrum_shots(problem, build.program, spectrum_error)
     if problem.is_planned:
         found["plan"] = plan_figures(build)
     if build.plan.baths:

@@ -33,6 +33,12 @@ class Report(Printable):
         plan = _plan(self["plan"], self["accuracy"], self["energy_unit"]) if "plan" in self else []
         plan += reorganization_table(self["reorganization"], self["energy_unit"])
         parts = [*_heading(self), _costs(self), *plan, _gates("Gates", self), _passes(self)]
+        if shots := self.get("spectrum_shots"):
+            rows = {"Grid points": "points", "Circuits": "circuits", "Shots in all": "total"}
+            title = f"For a spectrum_error of {shots['error']:g}"
+            parts.append(
+                table(title, ("", "To be measured"), [(n, shots[k]) for n, k in rows.items()])
+            )
         if "pruning" in self:
             parts.append(_pruning(self["pruning"]))
         if "closed_forms" in self:

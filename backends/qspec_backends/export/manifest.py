@@ -41,6 +41,7 @@ class Entry(TypedDict):
     point: NotRequired[list[_Index]]
     weight: NotRequired[tuple[float, float]]
     shot_share: NotRequired[float]
+    shots: NotRequired[_Index]
     drawn: NotRequired[bool]
 
 

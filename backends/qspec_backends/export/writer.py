@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qspec_backends.errors import BackendError
 from qspec_backends.export.angle_table import table_bytes, write_table
 from qspec_backends.export.destination import export_folder
@@ -46,17 +49,19 @@ def export(
     bind: bool = False,
     vendor: str | None = None,
     max_bytes: int = MAX_BYTES,
+    shots: NDArray[np.int64] | None = None,
     context: Mapping[str, Any],
     progress: Callable[[int, int], None] | None = None,
 ) -> Exported:
     """Writes all circuits of a program into `folder`, in a target's format, with a manifest.
 
     Noise with sources gives templates, unless `bind`. `progress` gets (files done, all).
+    With `shots` by (path, *grid), each entry gets its own, and circuits with none are left out.
     """
     backend: Target = load_backend("target", target)
     # File names are made of the names that this checks.
     verify(program)
-    contents = _Contents(program, backend, Style(unroll, vendor), bind)
+    contents = _Contents(program, backend, Style(unroll, vendor), bind, shots)
     size, typical = contents.estimate()
     if size > max_bytes:
         is_bound = contents.members > 1
@@ -85,7 +90,14 @@ def export(
 class _Contents:
     """The programs of an export: a set of files for each member, or one set of templates."""
 
-    def __init__(self, program: Program, target: Target, style: Style, bind: bool) -> None:
+    def __init__(
+        self,
+        program: Program,
+        target: Target,
+        style: Style,
+        bind: bool,
+        shots: NDArray[np.int64] | None,
+    ) -> None:
         noise = program.noise
         changes = noise is not None and not noise.is_static
         is_random = noise is not None and bool(noise.sources)
@@ -103,7 +115,11 @@ class _Contents:
         # Under noise that changes in time, no two steps are alike.
         self._style = Style(True, style.vendor) if changes and not self._keeps_noise else style
         self.members = 1 if self.templates or self._keeps_noise else program.draws
-        self.files = self.members * (1 if target.whole_experiment else circuit_total(program))
+        if shots is not None and target.whole_experiment:
+            raise BackendError("a whole experiment holds no shots; use a target such as qasm3")
+        self._shots = shots
+        circuits = circuit_total(program) if shots is None else int(np.count_nonzero(shots))
+        self.files = self.members * (1 if target.whole_experiment else circuits)
 
     def estimate(self) -> tuple[int, Printer]:
         """Returns the expected bytes and a printer like the real ones, without making a draw."""
@@ -141,6 +157,10 @@ class _Contents:
                     "weight": (weight.real + 0.0, weight.imag + 0.0),
                     "shot_share": abs(weight) / total if total else 1 / (count * members),
                 }
+                if self._shots is not None:
+                    entry["shots"] = -(-int(self._shots[number, *point]) // members)
+                    if not entry["shots"]:
+                        continue
                 runs = self._circuits.runs(member, path, point)
                 if self.templates:
                     entry["drawn"] = self.templates.has_parameters(runs)
