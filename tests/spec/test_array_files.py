@@ -13,27 +13,6 @@ ENERGIES = [12400, 12520, 12200]
 CSV = "12400,-87.7,5.5\n-87.7,12520,30.8\n5.5,30.8,12200\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    """The array that a file gives under a key."""
-
-    def load(key, content, sites=3):
-        path = tmp_path / "array.dat"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        spec = {
-            "units": {"energy": "cm-1"},
-            "system": {} if key == "hamiltonian" else {"energies": [12400] * sites},
-            "experiment": {"signal": "absorption", "t1": [0, 50]},
-        }
-        if key == "file":
-            spec["bath"] = {"kind": "tabulated", "file": path, "temperature": "300 K", "levels": 2}
-            return load_problem(spec).spec["bath"][0]["file"]
-        spec["system"][key] = path
-        return load_problem(spec).spec["system"][key]
-
-    return load
-
-
 def npy(array, **options):
     file = io.BytesIO()
     np.save(file, array, **options)

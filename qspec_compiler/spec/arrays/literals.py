@@ -31,7 +31,7 @@ _TOKEN = re.compile(
     rf"|(?P<open>{_CALL}|[\[{{(])|(?P<close>[]}})])|(?P<comma>,)|(?P<semicolon>;)|(?P<newline>\n)"
     rf"|(?P<scalar>np\.(?:float|int)\d+\()?(?P<number>{NUMBER})(?:`+[0-9.]*)?"
     r"(?:\*(?:10)?\^(?P<power>[-+]?\d{1,3})|/(?P<divisor>[1-9]\d{0,30}))?"
-    r"(?: *[-+] *0\.?0*(?:e[-+]0+)? *(?:im|[ij]))?(?(scalar)\))(?=[\s,;\]})])"
+    r"(?: *[-+] *0\.?0*(?:e[-+]0+)? *(?:im|[ij]))?(?(scalar)\))(?![^\s,;\]})])"
     r"|(?P<other>[^\s,;\]})]+|.)"
 )
 _ROW = re.compile(r"[^=]*\d[\s,;]*")

@@ -5,13 +5,12 @@ from __future__ import annotations
 import io
 import re
 from contextlib import closing
-from itertools import groupby
 from typing import Any
 
 from qspec_compiler.spec.arrays.archives import library_reading
 from qspec_compiler.spec.arrays.dialects import Cell, typed_cell
 from qspec_compiler.spec.arrays.source import Source
-from qspec_compiler.spec.arrays.text_rows import Content, Grid, is_remark, table_in
+from qspec_compiler.spec.arrays.text_rows import Content, Grid, is_counting, is_remark, table_in
 from qspec_compiler.spec.limits import MOST_TEXT_CELLS, MOST_TEXT_LINES
 from qspec_compiler.spec.mistakes import Mistake, check_limit, shown
 
@@ -50,7 +49,7 @@ def _chosen_sheet(book: Any, source: Source, role: str) -> str:
     wanted = source.sheet
     if type(wanted) is int and str(wanted) not in names and 1 <= wanted <= len(names):
         wanted = names[wanted - 1]
-    if wanted is None and len(names) > 1:
+    if wanted not in names and len(names) > 1:
         shown_sheets = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
         names = [sheet.title for sheet in shown_sheets if _has_numbers(sheet)]
     return source.choose("sheet", wanted, names, role)
@@ -114,10 +113,13 @@ def _is_pasted_text(values: Values) -> bool:
 
 
 def _without_notes(grid: Grid) -> Grid:
-    """Drops comments, settings such as `Temperature | 77` that stand apart, and side notes."""
+    """Drops comments, settings such as `Temperature | 77` that stand apart from the table, and notes."""
     grid = {line: row for line, row in grid.items() if not _is_comment(row)}
-    runs = groupby(enumerate(grid), key=lambda pair: pair[1] - pair[0])
-    blocks = [{line: grid[line] for _, line in run} for _, run in runs]
+    blocks: list[Grid] = []
+    for line, row in grid.items():
+        if line - 1 not in grid or _is_header(row):
+            blocks.append({})
+        blocks[-1][line] = row
     main = max(blocks, key=lambda block: sum(map(_count, block.values())), default={})
     if len(main) > 2 and max(map(_count, main.values())) > 1:
         kept = (block for block in blocks if block is main or not _are_settings(block))
@@ -134,6 +136,11 @@ def _without_notes(grid: Grid) -> Grid:
 
 def _is_comment(row: list[Cell]) -> bool:
     return bool(_COMMENT.match(str(next((cell for cell in row if cell is not None), ""))))
+
+
+def _is_header(row: list[Cell]) -> bool:
+    cells = [cell for cell in row if cell is not None]
+    return len(cells) > 1 and (not _count(row) or is_counting(cells[isinstance(cells[0], str) :]))
 
 
 def _count(row: list[Cell]) -> int:

@@ -186,7 +186,7 @@ def find_rows(lines: list[Line]) -> NumberTable:
 def _is_as_wide(line: Line, row: Line) -> bool:
     """Whether a line has a row's cells with a word in place of the first number, like `zero,0`."""
     is_alike = bool(line.values) and len(line.cells) == len(row.cells) and not row.label
-    return is_alike and not _counts_columns(line)
+    return is_alike and bool(line.label) and not (len(line.values) > 1 and _counts_columns(line))
 
 
 def _with_numbers_as_names(lines: list[Line]) -> list[Line]:
@@ -250,14 +250,14 @@ def _may_be_row(line: Line, neighbour: Line) -> bool:
     is_column = sum(value is not None for value in neighbour.values) == 1
     if not cells:
         return is_column
-    if _counts_columns(line) and not any(map(_DAMAGED.fullmatch, texts)):
-        return False
     # A word has strayed into a cell, as in `about 10.5,6.5`.
     has_stray_word = (
         len(texts) < len(cells) == sum(cell is not None for cell in neighbour.cells)
         and not neighbour.label
         and all(map(_WORDED_NUMBER.fullmatch, texts))
     )
+    if _counts_columns(line) and not any(map(_DAMAGED.fullmatch, texts)):
+        return has_stray_word and len(texts) == 1 == len(line.values)
     if any(map(_CAPTION.match, texts)):
         return has_stray_word
     if line.values:
