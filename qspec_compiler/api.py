@@ -216,6 +216,7 @@ class Compilation:
         resume: bool = False,
         progress: bool = False,
         trajectories: int | None = None,
+        spectrum_error: float | None = None,
     ) -> Result:
         """Simulates the circuits, and returns the response or the populations.
 
@@ -229,12 +230,14 @@ class Compilation:
             resume: Whether to continue from the checkpoint in `folder`.
             progress: Whether to say on stderr what is taking long, and how far it is.
             trajectories: Has the builtin engine follow this many pure states, in place of ρ.
+            spectrum_error: In place of `shots`: the spectrum's error, as a share of its tallest
+                peak. Shots then go where the signal is.
 
         Example:
             result = compile("example:dimer_absorption").run(shots=1000, seed=1)
             print(result.response, result.stderr)
         """
-        execution = Execution(engine, shots, seed, jobs, scheduler, trajectories)
+        execution = Execution(engine, shots, seed, jobs, scheduler, trajectories, spectrum_error)
         place = None if folder is None else Path(folder)
         with claimed(place), show_progress("Running", progress) as advance:
             # A run that resumes takes its plan from its checkpoint.

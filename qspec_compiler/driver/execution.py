@@ -16,11 +16,13 @@ from qspec_backends.engines.memory import check_memory
 from qspec_backends.engines.method_choice import prefers_trajectories
 from qspec_backends.engines.protocol import Advance, Trajectories
 from qspec_backends.engines.run import run_program
+from qspec_backends.engines.shot_plan import with_paths_apart
 from qspec_backends.errors import BackendError
 from qspec_backends.estimates import Estimates
 from qspec_backends.registry import load_backend
 from qspec_compiler.driver.build import Build
 from qspec_compiler.driver.cancellation import judge_sum
+from qspec_compiler.driver.shot_budget import ShotBudget, shot_budget
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.physics.excitations import counts_before
 from qspec_compiler.planning.plan import Plan, plan_data, plan_from
@@ -44,6 +46,7 @@ class Execution:
     jobs: int | None = None
     scheduler: str | None = None
     trajectories: int | None = None
+    spectrum_error: float | None = None
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
@@ -54,6 +57,8 @@ class Execution:
                 )
         if self.jobs and self.scheduler:
             raise BackendError("give jobs (local processes) or a scheduler (a cluster), not both")
+        if self.shots and self.spectrum_error is not None:
+            raise BackendError("give shots or spectrum_error, which chooses them, not both")
         load_backend("engine", self.engine)
 
     def estimates(
@@ -62,14 +67,15 @@ class Execution:
         # Hopeless runs end here, before a time step is sought.
         check_memory(_least_memory(build.problem), None, self.engine, self.shots)
         seed = build.problem.options.seed if self.seed is None else int(self.seed)
-        if self.shots and self.seed is None:
+        if (self.shots or self.spectrum_error) and self.seed is None:
             seed = secrets.randbits(63)
         if checkpoint:
             chosen: dict[str, Any] = {"seed": seed, "plan": plan_data(build.plan)}
             checkpoint.settings = chosen | checkpoint.settings
             seed = int(checkpoint.settings["seed"])
-        return run_program(
-            build.program,
+        budget = self._budget(build)
+        found = run_program(
+            with_paths_apart(build.program) if budget else build.program,
             engine=self.engine,
             shots=self.shots,
             seed=seed,
@@ -79,6 +85,11 @@ class Execution:
             checkpoint=checkpoint,
             advance=advance,
         )
+        return budget.sampled(found, seed) if budget else found
+
+    def _budget(self, build: Build) -> ShotBudget | None:
+        error = self.spectrum_error
+        return None if error is None else shot_budget(build.problem, build.program, error)
 
     def _trajectories(self, build: Build, seed: int) -> Trajectories | None:
         """The trajectories to follow, or `None` for density matrices.
@@ -101,7 +112,9 @@ class Execution:
         if checkpoint and (chosen := checkpoint.settings):
             build = Build(build.problem, _stored_plan(chosen, checkpoint))
         estimates = self.estimates(build, advance, checkpoint)
-        is_zero = judge_sum(build, estimates.values, has_shots=bool(self.shots))
+        is_zero = judge_sum(
+            build, estimates.values, has_shots=bool(self.shots or self.spectrum_error)
+        )
         result = build_result(
             build.problem,
             estimates,
@@ -110,13 +123,15 @@ class Execution:
             shots=self.shots,
             is_zero=is_zero,
         )
+        if budget := self._budget(build):
+            budget.check(result)
         if folder and checkpoint:
             result.save(folder)
             checkpoint.remove()
         return result
 
     def _checkpoint(self, build: Build, folder: Path, resume: bool) -> Checkpoint:
-        more = [self.trajectories] if self.trajectories else []
+        more = list(filter(None, (self.trajectories, self.spectrum_error)))
         settings = [build.problem.spec, self.engine, self.shots, self.seed, *more]
         asked = json.dumps(settings, sort_keys=True, default=int)
         checkpoint = Checkpoint(folder, hashlib.sha256(asked.encode()).hexdigest())

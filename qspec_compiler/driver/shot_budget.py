@@ -69,7 +69,8 @@ class ShotBudget:
         if apart.variance is not None:
             of_draws = apart.variance * (self.shots > 0)[..., None]
             variance = variance + np.asarray(plan.summed(0 * of_draws, of_draws).variance)
-        return self.completed(Estimates(found.values, variance, method=apart.method))
+        method = f"{apart.method}, with {self.total:,} shots"
+        return self.completed(Estimates(found.values, variance, method=method))
 
     def completed(self, measured: Estimates) -> Estimates:
         """Gives the points that were left out their envelope as an error."""
