@@ -76,11 +76,12 @@ class Pipeline:
                     verify(program)
             yield name, program
 
-    @activity("compiling")
     def lower(self, program: Program) -> Program:
         """Returns the program after all passes."""
-        for _, lowered in self.stages(program):
-            program = lowered
+        with activity("compiling") as advance:
+            for _, lowered in self.stages(program):
+                program = lowered
+                advance(1 / (len(self.passes()) + 1))
         return program
 
     def _expand(self, program: Program) -> Program:

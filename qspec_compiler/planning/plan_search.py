@@ -133,7 +133,9 @@ class _Search:
                     return False
                 if not self._is_promising(rung, step):
                     return False
-                if not (judged := assess(self._candidate(rung, step))):
+                with activity(f"trying plan {len(self._judged) + 1}"):
+                    judged = assess(self._candidate(rung, step))
+                if not judged:
                     too_large.append((rung, step))
                     return False
                 self._judged[rung, step] = judged

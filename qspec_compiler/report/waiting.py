@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 import time
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 # In seconds.
 PATIENCE = 2.0
-_BETWEEN_LOOKS, _BETWEEN_LINES = 0.2, 10.0
+_BETWEEN_LOOKS, _BETWEEN_NEWS, _BETWEEN_REPEATS = 0.2, 5.0, 15.0
 _BAR_WIDTH = 20
 
 
@@ -55,7 +56,7 @@ class _Watcher(threading.Thread):
         self.finished, self._drawing = threading.Event(), threading.Lock()
         self._console = Console(stderr=True)
         self._live: Live | None = None
-        self._last_line = ("", -_BETWEEN_LINES)
+        self._last_line = ("", -math.inf)
         # What a resumed run had done before says nothing about its speed.
         self._first_seen: WeakKeyDictionary[Activity, tuple[float, float]] = WeakKeyDictionary()
 
@@ -83,7 +84,7 @@ class _Watcher(threading.Thread):
         doing = doing[0].upper() + doing[1:]
         figures = [f"{now - under_way[0].started:,.0f} s"]
         counted = next((each for each in lasting if 0 < (each.done or 0) < 1 - 1e-9), None)
-        done = counted and counted.done
+        done = counted.done if counted else None
         if counted and done:
             since, before = self._first_seen.get(counted, (now, done))
             figures.append(f"{done:.0%}")
@@ -93,7 +94,7 @@ class _Watcher(threading.Thread):
         if self._console.is_terminal and not self._console.is_jupyter:
             self._draw(line, done)
         elif now - self._last_line[1] >= (
-            _BETWEEN_LINES if doing == self._last_line[0] else PATIENCE
+            _BETWEEN_REPEATS if doing == self._last_line[0] else _BETWEEN_NEWS
         ):
             print(line, file=sys.stderr, flush=True)
             self._last_line = doing, now

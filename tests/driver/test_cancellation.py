@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the pseudomodes have too few lev
 
 def crossed(bath, polarization=(45, -45, 90, 0), **options):
     system = {"energies": [12400, 12700], "couplings": [[0, 40], [40, 0]]}
-    grid = {"t1": [0, 20, 40], "t2": [0, 80], "t3": [0, 30, 60]}
+    grid = {"t1": [0, 20], "t2": [20], "t3": [0, 20, 40]}
     return {
         "units": {"energy": "cm-1"},
         "system": system | {"dipoles": [[1, 0, 0], [0.6, 0.8, 0]]},

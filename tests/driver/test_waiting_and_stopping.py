@@ -51,6 +51,8 @@ class Screen(io.StringIO):
 def impatient(monkeypatch):
     monkeypatch.setattr(waiting, "PATIENCE", 0)
     monkeypatch.setattr(waiting, "_BETWEEN_LOOKS", 0.005)
+    monkeypatch.setattr(waiting, "_BETWEEN_NEWS", 0)
+    monkeypatch.setattr(waiting, "_BETWEEN_REPEATS", 0)
     monkeypatch.setenv("TERM", "xterm")
 
 

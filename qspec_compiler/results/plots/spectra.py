@@ -83,9 +83,10 @@ def _plot_in_time(spectrum: SpectrumData, target: Target, style: dict[str, Any])
         for number, curve in enumerate(curves):
             values = curve.values * scale * 1j**spectrum.values.ndim
             stderr = None if curve.stderr is None else curve.stderr * scale
-            own = {"color": f"C{number}"} | style
+            own: dict[str, Any] = {"color": f"C{number}"} | style
             draw_curve(axes, times, values.real, stderr, **own)
-            draw_curve(axes, times, values.imag, stderr, **own | {"dashes": (4, 3), "mfc": "w"})
+            own |= {"dashes": (4, 3), "mfc": "w"}
+            draw_curve(axes, times, values.imag, stderr, **own)
         scale_time_axis(axes, times)
         axes.set_xlabel(axis_label(name, spectrum.units[name]))
         axes.set_ylabel(f"{spectrum._signal.capitalize()} response")

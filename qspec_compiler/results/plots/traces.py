@@ -36,8 +36,9 @@ def plot_populations(traces: PopulationTraces, target: Target, **style: Any) -> 
     with line_plot(target, legible_labels([*named, *trap])) as axes:
         for curve in named:
             draw_curve(axes, traces.times, curve.values, curve.stderr, **style)
+        black: dict[str, Any] = {"color": "k"} | style
         for curve in trap:
-            draw_curve(axes, traces.times, curve.values, curve.stderr, **{"color": "k"} | style)
+            draw_curve(axes, traces.times, curve.values, curve.stderr, **black)
         for site in ranked[_MOST_LABELS:]:
             axes.plot(traces.times, sites[site].values, color="0.75", linewidth=0.7, zorder=1)
         scale_time_axis(axes, traces.times)
