@@ -8,9 +8,11 @@ import math
 import secrets
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from qspec_backends.devices.profile import Device
 from qspec_backends.engines.checkpoint import Checkpoint
 from qspec_backends.engines.memory import check_memory
 from qspec_backends.engines.method_choice import prefers_trajectories
@@ -23,6 +25,7 @@ from qspec_backends.registry import load_backend
 from qspec_compiler.driver.build import Build
 from qspec_compiler.driver.cancellation import judge_sum
 from qspec_compiler.driver.shot_budget import ShotBudget, shot_budget
+from qspec_compiler.driver.device_run import on_device
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.physics.excitations import counts_before
 from qspec_compiler.planning.plan import Plan, plan_data, plan_from
@@ -38,6 +41,7 @@ class Execution:
     """How to run. Without a seed, each run with shots draws its own.
 
     `trajectories` makes the builtin engine follow that many, whatever a density matrix would cost.
+    With a `device`, its own circuits run under its noise.
     """
 
     engine: str = "builtin"
@@ -46,6 +50,8 @@ class Execution:
     jobs: int | None = None
     scheduler: str | None = None
     trajectories: int | None = None
+    device: Device | None = None
+    mitigate: bool = False
     spectrum_error: float | None = None
 
     def __post_init__(self) -> None:
@@ -59,11 +65,18 @@ class Execution:
             raise BackendError("give jobs (local processes) or a scheduler (a cluster), not both")
         if self.shots and self.spectrum_error is not None:
             raise BackendError("give shots or spectrum_error, which chooses them, not both")
+        if self.mitigate and not self.device:
+            raise BackendError("there is no noise to mitigate without a device; give --device")
+        if self.device and self.trajectories:
+            raise BackendError("device noise runs on density matrices; leave out --trajectories")
         load_backend("engine", self.engine)
 
-    def estimates(
-        self, build: Build, advance: Advance, checkpoint: Checkpoint | None = None
-    ) -> Estimates:
+    def estimates(self, build: Build, advance: Advance) -> Estimates:
+        return self._estimates_and_raw(build, advance, None)[0]
+
+    def _estimates_and_raw(
+        self, build: Build, advance: Advance, checkpoint: Checkpoint | None
+    ) -> tuple[Estimates, Estimates | None]:
         # Hopeless runs end here, before a time step is sought.
         check_memory(_least_memory(build.problem), None, self.engine, self.shots)
         seed = build.problem.options.seed if self.seed is None else int(self.seed)
@@ -80,11 +93,10 @@ class Execution:
             shots=self.shots,
             seed=seed,
             trajectories=self._trajectories(build, seed),
-            jobs=self.jobs,
-            scheduler=self.scheduler,
             checkpoint=checkpoint,
             advance=advance,
         )
+        return found, None
         return budget.sampled(found, seed) if budget else found
 
     def _budget(self, build: Build) -> ShotBudget | None:
@@ -111,7 +123,7 @@ class Execution:
         checkpoint = self._checkpoint(build, folder, resume) if folder else None
         if checkpoint and (chosen := checkpoint.settings):
             build = Build(build.problem, _stored_plan(chosen, checkpoint))
-        estimates = self.estimates(build, advance, checkpoint)
+        estimates, raw = self._estimates_and_raw(build, advance, checkpoint)
         is_zero = judge_sum(
             build, estimates.values, has_shots=bool(self.shots or self.spectrum_error)
         )
@@ -122,6 +134,7 @@ class Execution:
             engine=self.engine,
             shots=self.shots,
             is_zero=is_zero,
+            raw=raw,
         )
         if budget := self._budget(build):
             budget.check(result)

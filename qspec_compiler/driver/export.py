@@ -79,9 +79,10 @@ class Selection:
         bind: bool,
         max_bytes: int,
         advance: Callable[[float], None],
+        mitigate: bool = False,
     ) -> int:
         device = self.device
-        program = self.program()
+        (program, *twins), scheme = self.mitigated() if mitigate else ((self.program(),), None)
         if device and (excess := gates_over_limit(program, device)):
             # The built-in limits are Braket's, and other ways to the device may have none.
             if target == "braket":
@@ -95,6 +96,8 @@ class Selection:
             bind=bind,
             vendor=device.vendor if device else None,
             max_bytes=max_bytes,
+            scheme=scheme,
+            twin=next(iter(twins), None),
             shots=self._shots(),
             context={"spec": self.build.problem.spec, "device": device.name if device else None},
             progress=lambda done, files: advance(1 / files),
@@ -116,7 +119,7 @@ def collect_result(
         raise SpecError(f"{folder / MANIFEST}: {error}; compile again to restore it") from None
     for note in found.notes:
         warnings.warn(note, QspecWarning, stacklevel=3)
-    return build_result(problem, found.estimates, dt=found.dt, engine="counts")
+    return build_result(problem, found.estimates, dt=found.dt, engine="counts", raw=found.raw)
 
 
 def _exported_problem(found: Collected) -> Problem:

@@ -49,11 +49,33 @@ def validate(build: Build, execution: Execution, advance: Advance) -> Checked:
     """Against the physical bath under `total_error`, and else against the master equation."""
     check = _against_physical_bath if build.problem.is_planned else _against_master_equation
     checked = check(build, execution, advance)
-    judge_sum(build, checked.found.values, has_shots=bool(execution.shots))
+    judge_sum(build, checked.found.values, has_shots=bool(execution.shots or execution.device))
+    if execution.device:
+        checked.verdict.update(_device_noise(build, execution, checked))
     common = {"engine": execution.engine, "shots": execution.shots, "dt_fs": build.plan.dt}
     verdict = {"format": FORMAT, **checked.verdict, "engine_method": checked.found.method}
     tolerance = build.problem.options.tolerance
     return checked._replace(verdict=verdict | common | {"tolerance": tolerance})
+
+
+def _device_noise(build: Build, execution: Execution, checked: Checked) -> dict[str, Any]:
+    """What a device's noise adds to a verdict: the change from the same draws without it."""
+    assert execution.device is not None
+    problem, verdict, name = build.problem, checked.verdict, execution.device.name
+    ideal = Execution().estimates(build, lambda _: None).values
+    error = relative_error(problem.model, problem.experiment, checked.found.values, ideal)
+    entry = Entry(
+        error=error,
+        method=f"measured on {name}" + ", mitigated" * execution.mitigate,
+        remedy="shorten the delays" if execution.mitigate else "add --mitigate",
+    )
+    added: dict[str, Any] = {"device": name, "mitigated": execution.mitigate}
+    added["budget"] = {"device_noise": entry} | verdict["budget"]
+    if checked.reference is None:
+        # The plan's estimate knows nothing of the device.
+        total = verdict["error"] + error
+        added |= {"error": total, "passed": verdict["passed"] and total <= verdict["total_error"]}
+    return added
 
 
 def _against_physical_bath(build: Build, execution: Execution, advance: Advance) -> Checked:
@@ -127,7 +149,7 @@ def _against_master_equation(build: Build, execution: Execution, advance: Advanc
         )
 
     is_pruned = problem.options.prune_distance is not None
-    compiled = without_shots(build) if execution.shots else found.values
+    compiled = without_shots(build) if execution.shots or execution.device else found.values
     whole = without_shots(build.with_options(prune_distance=None)) if is_pruned else compiled
     is_sampled = bool(execution.shots or execution.trajectories)
     size, noise = signal_size(model, experiment, exact), _standard_errors(found) * is_sampled

@@ -35,6 +35,9 @@ class Validation(Printable):
         title = "Error budget, relative to the largest signal"
         word = ("PASS", "bold green") if self.passed else ("FAIL", "bold red")
         first, *others = self._planned() if self.get("total_error") else self._as_written()
+        if "device" in self:
+            state = "after mitigation" if self["mitigated"] else "with no mitigation"
+            others.insert(0, f"That includes the noise of {self['device']}, {state}.")
         verdict = Text.assemble(word, first)
         return Group(table(title, columns, rows, numbers=(1,)), verdict, *map(Text, others))
 

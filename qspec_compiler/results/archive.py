@@ -19,6 +19,7 @@ from qspec_ir.arrays import Reals
 
 ARCHIVE = "result.npz"
 FORMAT = 2
+_RAW = "raw_"
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -42,6 +43,16 @@ def write_archive(result: ResultData, path: Path, files: Sequence[str]) -> None:
         "record": json.dumps(asdict(result._record)),
         "files": list(files),
         **result.axes,
+        **_measured(result),
+        **({_RAW + k: v for k, v in _measured(result.raw).items()} if result.raw else {}),
+        # A zip's index has no checksum. With a required key last, none is lost unnoticed.
+        "dt": result.dt,
+    }
+    np.savez(path, **{key: value for key, value in entries.items() if value is not None})
+
+
+def _measured(result: ResultData) -> dict[str, Any]:
+    return {
         "response": result.response,
         **{f"response_{name}": values for name, values in result.diagrams.items()},
         "populations": result.populations,
@@ -49,10 +60,7 @@ def write_archive(result: ResultData, path: Path, files: Sequence[str]) -> None:
         "stderr": result.stderr,
         **{f"stderr_{name}": values for name, values in result._part_stderr.items()},
         **{f"deviations_{name}": values for name, values in result._deviations.items()},
-        # A zip's index has no checksum. With a required key last, none is lost unnoticed.
-        "dt": result.dt,
     }
-    np.savez(path, **{key: value for key, value in entries.items() if value is not None})
 
 
 def files_saved_with(path: Path) -> set[str]:
@@ -74,7 +82,7 @@ def read_archive(path: Path) -> dict[str, Any]:
                 f"{path}: this result has format {version}, and this version reads up to "
                 f"format {FORMAT}; upgrade qspec-compiler"
             )
-        return _fields(arrays)
+        return _fields(arrays) | {"_raw": _raw_fields(arrays)}
     except _Damage as damage:
         raise SpecError(
             f"{path}: this is not a result, or it is damaged: {damage}. "
@@ -132,6 +140,16 @@ def _fields(arrays: Arrays) -> dict[str, Any]:
             name: _entry(arrays, f"stderr_{name}", _REAL, grid) for name in parts
         }
     return fields
+
+
+def _raw_fields(arrays: Arrays) -> dict[str, Any]:
+    """Returns the fields that a mitigated result had before, checked in the same way."""
+    raw = {key.removeprefix(_RAW): array for key, array in arrays.items() if key.startswith(_RAW)}
+    if not raw:
+        return {}
+    own = ("response", "populations", "trap", "stderr", "deviations")
+    fields = _fields({key: a for key, a in arrays.items() if not key.startswith(own)} | raw)
+    return {key: fields[key] for key in fields.keys() - {"axes", "spec", "dt", "_record"}}
 
 
 def _entry(arrays: Arrays, key: str, kinds: str, shape: tuple[int | None, ...]) -> NDArray[Any]:

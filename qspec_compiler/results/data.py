@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from qspec_compiler.physics.model import Diagram
 from qspec_compiler.presentation import Presentation
@@ -51,6 +51,16 @@ class ResultData:
     # Of each diagram, by group of draws: see `Estimates.deviations`.
     _deviations: Mapping[str, Complexes] = field(default_factory=dict)
     _record: Record
+    # The fields that differ before mitigation.
+    _raw: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def raw(self) -> Self | None:
+        """The result before mitigation, or `None` if it is not mitigated."""
+        if not self._raw:
+            return None
+        unset: dict[str, Any] = {"stderr": None, "_part_stderr": {}, "_deviations": {}, "_raw": {}}
+        return replace(self, **unset | dict(self._raw))
 
     @property
     def _vanishes(self) -> bool:

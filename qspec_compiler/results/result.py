@@ -40,6 +40,7 @@ class Result(ResultData):
         populations: Time × site.
         trap: The trap's population at each time; zeros without a trap.
         stderr: The standard error of `response` or `populations`; `None` when exact.
+        raw: The `Result` before mitigation; `None` unless it is mitigated.
 
     `response` is `None` for populations; `populations` and `trap` are `None` for a response.
 
@@ -147,16 +148,20 @@ def build_result(
     engine: str,
     shots: int | None = None,
     is_zero: bool = False,
+    raw: Estimates | None = None,
 ) -> Result:
     """Makes a `Result` of what an engine, or a set of counts, estimated for a problem.
 
     The estimates have one bit for a response; for populations, a bit a site, then the trap.
+    If they are mitigated, `raw` has those from before.
     """
     experiment = problem.experiment
-    if experiment.is_response:
-        measured = _response_fields([diagram.name for diagram in experiment.diagrams], estimates)
-    else:
-        measured = _population_fields(problem.model.sites, estimates)
+
+    def measured(found: Estimates) -> dict[str, Any]:
+        if experiment.is_response:
+            return _response_fields([diagram.name for diagram in experiment.diagrams], found)
+        return _population_fields(problem.model.sites, found)
+
     return Result(
         axes={axis.name: np.array(axis.times, dtype=float) for axis in experiment.axes},
         spec=problem.spec,
@@ -172,7 +177,8 @@ def build_result(
             method=estimates.method,
             is_zero=is_zero,
         ),
-        **measured,
+        _raw=measured(raw) if raw else {},
+        **measured(estimates),
     )
 
 

@@ -22,6 +22,7 @@ _FILES = (
     "peaks.png",
     "populations.csv",
     "populations.png",
+    "mitigation.png",
 )
 
 
@@ -38,6 +39,10 @@ def write_output(result: ResultData, folder: Path) -> list[Path]:
                 _write_populations(result, staging)
             else:
                 _write_spectrum(result, staging)
+            if result.raw:
+                from qspec_compiler.results.plots.mitigation import plot_mitigation
+
+                plot_mitigation(result.raw, result, staging / "mitigation.png")
             written = [name for name in _FILES if (staging / name).exists()]
             write_archive(result, staging / ARCHIVE, written)
         for name in earlier.intersection(_FILES).difference(written):

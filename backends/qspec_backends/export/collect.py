@@ -15,7 +15,7 @@ from qspec_backends.estimates import Estimates, ensemble_mean
 from qspec_backends.export.json_file import read_json
 from qspec_backends.export.manifest import Entry, Manifest, read_manifest, value_shape
 from qspec_backends.export.measured_counts import Outcomes, read_outcomes
-from qspec_backends.export.partial import complete_part
+from qspec_backends.export.mitigated import complete_experiments, flag_reader
 from qspec_backends.shots import bit_statistics
 from qspec_ir.arrays import Reals
 from qspec_ir.program import Measurement
@@ -24,7 +24,10 @@ from qspec_ir.progress import activity
 
 @dataclass(frozen=True)
 class Collected:
-    """The signal that an export's counts give. `notes` tell the user what its errors lack."""
+    """The signal that an export's counts give. `notes` tell the user what its errors lack.
+
+    If the estimates are mitigated, `raw` has those from before.
+    """
 
     estimates: Estimates
     diagrams: tuple[str, ...]
@@ -32,6 +35,7 @@ class Collected:
     dt: float
     context: dict[str, Any]
     notes: tuple[str, ...] = ()
+    raw: Estimates | None = None
 
 
 @activity("reading the counts")
@@ -63,16 +67,21 @@ def collect(
         source=str(counts) if isinstance(counts, Path) else "counts",
         qubits=manifest["measurement"].get("qubits"),
         partial=partial,
+        recode=flag_reader(manifest),
     )
-    manifest, left_out = complete_part(manifest, outcomes)
+    (manifest, *twins), left_out = complete_experiments(manifest, outcomes)
     readings = _Readings(manifest, outcomes)
+    raw, found = None, readings.of_templates() if "angles" in manifest else readings.of_members()
+    if scheme := manifest.get("mitigation"):
+        raw, found = scheme.apply([found, *(_Readings(t, outcomes).of_members() for t in twins)])
     return Collected(
-        readings.of_templates() if "angles" in manifest else readings.of_members(),
+        found,
         tuple(manifest["diagrams"]),
         {axis["name"]: tuple(axis["times"]) for axis in manifest["axes"]},
         manifest["dt"],
         manifest["context"],
         (*left_out, *readings.notes()),
+        raw,
     )
 
 

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, NotRequired
@@ -15,6 +16,7 @@ from typing_extensions import TypedDict
 
 from qspec_backends.errors import BackendError
 from qspec_backends.export.json_file import read_json
+from qspec_backends.mitigation.scheme import Scheme
 from qspec_ir.draws.sequence import Draws
 from qspec_ir.noise import MOST_DRAWS
 from qspec_ir.program import Program
@@ -23,7 +25,7 @@ from qspec_ir.verify import NAME
 MANIFEST = "manifest.json"
 ANGLES: Final = "angles.npy"
 KIND = "qspec-export"
-FORMAT = 2
+FORMAT = 3
 _MOST_VALUES = 200_000_000
 
 _Name = Annotated[str, Field(pattern=f"^{NAME.pattern}$")]
@@ -43,6 +45,7 @@ class Entry(TypedDict):
     shot_share: NotRequired[float]
     shots: NotRequired[_Index]
     drawn: NotRequired[bool]
+    twin: NotRequired[bool]
 
 
 @with_config(_FINITE)
@@ -74,9 +77,13 @@ class Angles(TypedDict):
 
 @with_config(_FINITE)
 class Manifest(TypedDict):
-    """The contents of `manifest.json`. An export of templates has `angles`, new in format 2."""
+    """The contents of `manifest.json`.
 
-    format: Literal[1, 2]
+    An export of templates has `angles`, new in format 2. `mitigation` is new in format 3.
+    """
+
+    format: Literal[1, 2, 3]
+    mitigation: NotRequired[Scheme]
     angles: NotRequired[Angles]
     target: str
     whole_experiment: bool
@@ -90,12 +97,14 @@ class Manifest(TypedDict):
     programs: list[Entry]
 
 
-def describe(program: Program, members: int, table: Draws | None) -> dict[str, Any]:
+def describe(
+    program: Program, members: int, table: Draws | None, scheme: Scheme | None = None
+) -> dict[str, Any]:
     """Makes the manifest's head, in the oldest format that holds it, so most releases read it."""
     measurement = program.measurement
     head = {
         "kind": KIND,
-        "format": FORMAT if table else 1,
+        "format": 3 if scheme else 2 if table else 1,
         "dt": program.dt,
         "axes": [{"name": delay.name, "times": delay.times} for delay in program.delays],
         "diagrams": program.diagrams,
@@ -105,6 +114,8 @@ def describe(program: Program, members: int, table: Draws | None) -> dict[str, A
     }
     if table:
         head["angles"] = Angles(path=ANGLES, draws=len(table), columns=table.timeline.width)
+    if scheme:
+        head["mitigation"] = asdict(scheme)
     return head
 
 
@@ -166,8 +177,16 @@ def _inconsistency(manifest: Manifest) -> str | None:
             return "a diagram or an axis is named twice"
     if len(manifest["measurement"].get("qubits", range(shape[-1]))) != shape[-1]:
         return "the measurement needs a qubit for each bit"
-    if "angles" in manifest and (manifest["format"], members) != (2, 1):
+    if "angles" in manifest and (manifest["format"] < 2 or members != 1):
         return "an export with angles has format 2 and one member"
+    scheme = manifest.get("mitigation")
+    if (manifest["format"] == 3) != bool(scheme):
+        return "an export with mitigation has format 3, and no other has"
+    twins = sum(entry.get("twin", False) for entry in entries)
+    if twins != (len(entries) // (members + 1) if scheme and scheme.twin_values else 0):
+        return "a mitigated response needs a twin for each circuit, and nothing else has twins"
+    if scheme and not scheme.fits(manifest["diagrams"], shape[-1]):
+        return "its mitigation is not for its diagrams and bits"
     listed = {entry["member"] for entry in entries}
     if listed and not len(listed) == max(listed) + 1 == members:
         return f"programs must cover {members:,} members, counted from 0"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import posixpath
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -44,10 +45,12 @@ def read_outcomes(
     source: str,
     qubits: Sequence[int] | None = None,
     partial: bool = False,
+    recode: Callable[[str, str], str] = lambda path, word: word,
 ) -> dict[str, Outcomes]:
     """Checks that `counts` has valid tables for exactly these paths, and tallies their bits.
 
     `qubits` are the measured ones, for results that cover all. If `partial`, paths may be missing.
+    `recode` gives the bits to tally in place of those that a path measured, with c[0] first.
     """
     if not isinstance(counts, Mapping):
         raise BackendError(f'{source}: expected {{"<program\'s path>": {{"<bits>": count}}}}')
@@ -71,7 +74,10 @@ def read_outcomes(
     runs = {p: tables_of(t, f"{source}: {p}") for p, t in tables.items() if t is not None}
     decimal = has_decimal_keys((t for named in runs.values() for t in named.values()), bits)
     reader = OutcomeReader(bits, little_endian, decimal, qubits)
-    return {path: _outcomes(named, reader) for path, named in runs.items()}
+    return {
+        path: _outcomes(named, reader, functools.partial(recode, path))
+        for path, named in runs.items()
+    }
 
 
 def _some(paths: list[str]) -> str:
@@ -79,20 +85,24 @@ def _some(paths: list[str]) -> str:
     return ", ".join(map(repr, paths[:3])) + more
 
 
-def _outcomes(tables: Mapping[str, Table], reader: OutcomeReader) -> Outcomes:
+def _outcomes(
+    tables: Mapping[str, Table], reader: OutcomeReader, recode: Callable[[str], str]
+) -> Outcomes:
     """Tallies one program's tables."""
-    rows = [_tally(table, reader, where) for where, table in tables.items()]
+    rows = [_tally(table, reader, recode, where) for where, table in tables.items()]
     ones, totals, fractional = zip(*rows, strict=True)
     return Outcomes(np.array(ones), np.array(totals)[:, None], any(fractional))
 
 
-def _tally(table: Table, reader: OutcomeReader, where: str) -> tuple[list[float], float, bool]:
+def _tally(
+    table: Table, reader: OutcomeReader, recode: Callable[[str], str], where: str
+) -> tuple[list[float], float, bool]:
     """Returns a table's ones for each bit, its total, and whether it holds fractions."""
     counts = table.weights.values()
     is_quasi = all(map(_is_number, counts)) and abs(sum(counts) - 1) < _SUM_ROUNDING
     fractional = not all(type(n) is int or isinstance(n, Integral) for n in counts)
     least = -_MOST_QUASI if is_quasi and fractional else -_ROUNDING
-    ones, total, seen = [0.0] * reader.bits, 0.0, set()
+    ones, total, seen = [0.0] * len(recode("0" * reader.bits)), 0.0, set()
     for key, count in table.weights.items():
         if not (found := reader.read(key)):
             raise BackendError(
@@ -111,7 +121,7 @@ def _tally(table: Table, reader: OutcomeReader, where: str) -> tuple[list[float]
             )
         share = float(count) if count < -_ROUNDING else max(float(count), 0.0)
         total += share
-        for bit, digit in enumerate(word):
+        for bit, digit in enumerate(recode(word)):
             if digit == "1":
                 ones[bit] += share
     if total < _ROUNDING:

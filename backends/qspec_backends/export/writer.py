@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from qspec_backends.export.destination import export_folder
 from qspec_backends.export.drawn_circuits import BoundDraws, Templates
 from qspec_backends.export.manifest import ANGLES, MANIFEST, Entry, describe, writing_manifest
 from qspec_backends.export.size import estimate_bytes, too_large
+from qspec_backends.mitigation.scheme import Scheme
 from qspec_backends.registry import load_backend
 from qspec_backends.shots import total_weight
 from qspec_backends.targets.protocol import Printer, Style, Target
@@ -49,6 +51,8 @@ def export(
     bind: bool = False,
     vendor: str | None = None,
     max_bytes: int = MAX_BYTES,
+    scheme: Scheme | None = None,
+    twin: Program | None = None,
     shots: NDArray[np.int64] | None = None,
     context: Mapping[str, Any],
     progress: Callable[[int, int], None] | None = None,
@@ -56,6 +60,7 @@ def export(
     """Writes all circuits of a program into `folder`, in a target's format, with a manifest.
 
     Noise with sources gives templates, unless `bind`. `progress` gets (files done, all).
+    The mitigation of `scheme` goes into the manifest, and its `twin` beside the circuits.
     With `shots` by (path, *grid), each entry gets its own, and circuits with none are left out.
     """
     backend: Target = load_backend("target", target)
@@ -63,28 +68,35 @@ def export(
     verify(program)
     contents = _Contents(program, backend, Style(unroll, vendor), bind, shots)
     size, typical = contents.estimate()
+    files, written_files = contents.files, iter(contents)
+    if scheme and backend.whole_experiment:
+        raise BackendError(f"the {target} target writes no circuits to mitigate; use another")
+    if twin:
+        twins = _Contents(twin, backend, contents.style, bind, is_twin=True)
+        size, files = size + twins.estimate()[0], files + twins.files
+        written_files = chain(contents, twins)
     if size > max_bytes:
         is_bound = contents.members > 1
-        raise too_large(program, size, contents.files, max_bytes, typical.keeps_loops, is_bound)
+        raise too_large(program, size, files, max_bytes, typical.keeps_loops, is_bound)
     draws = contents.templates.draws if contents.templates else None
-    head = describe(program, contents.members, draws) | {
+    head = describe(program, contents.members, draws, scheme) | {
         "target": target,
         "whole_experiment": backend.whole_experiment,
         "context": dict(context),
-        "files": contents.files,
+        "files": files,
     }
     if vendor == "ionq":
         _, head["measurement"]["qubits"], _ = unroll_circuit(program, ())
     with export_folder(folder) as staging:
         written = write_table(draws, staging / ANGLES) if draws else 0
         with writing_manifest(staging, head) as add_entry:
-            for done, (entry, data) in enumerate(contents, start=1):
+            for done, (entry, data) in enumerate(written_files, start=1):
                 written += (staging / entry["path"]).write_bytes(data)
                 add_entry(entry)
                 if progress:
-                    progress(done, contents.files)
+                    progress(done, files)
         written += (staging / MANIFEST).stat().st_size
-    return Exported(contents.files, written, typical.notes)
+    return Exported(files, written, typical.notes)
 
 
 class _Contents:
@@ -113,7 +125,7 @@ class _Contents:
         self._circuits = self.templates or BoundDraws(program)
         self._program, self._target = program, target
         # Under noise that changes in time, no two steps are alike.
-        self._style = Style(True, style.vendor) if changes and not self._keeps_noise else style
+        self.style = Style(True, style.vendor) if changes and not self._keeps_noise else style
         self.members = 1 if self.templates or self._keeps_noise else program.draws
         if shots is not None and target.whole_experiment:
             raise BackendError("a whole experiment holds no shots; use a target such as qasm3")
@@ -124,7 +136,7 @@ class _Contents:
     def estimate(self) -> tuple[int, Printer]:
         """Returns the expected bytes and a printer like the real ones, without making a draw."""
         typical = self._program if self._keeps_noise else self._circuits.typical()
-        printer = self._target.printer(typical, self._style)
+        printer = self._target.printer(typical, self.style)
         if self._target.whole_experiment:
             return self.members * len(printer.render(())), printer
         table = table_bytes(self.templates.draws) if self.templates else 0
@@ -134,8 +146,9 @@ class _Contents:
         target, members = self._target, self.members
         for member in range(members if self.files else 0):
             program = self._program if self._keeps_noise else self._circuits.program(member)
-            printer = target.printer(program, self._style)
+            printer = target.printer(program, self.style)
             ending = (f"_m{_padded(member, members)}" if members > 1 else "") + target.suffix
+            ending = "_twin" * self._is_twin + ending
             if target.whole_experiment:
                 yield {"path": f"experiment{ending}", "member": member}, printer.render(())
             else:
@@ -162,6 +175,8 @@ class _Contents:
                     if not entry["shots"]:
                         continue
                 runs = self._circuits.runs(member, path, point)
+                if self._is_twin:
+                    entry["twin"] = True
                 if self.templates:
                     entry["drawn"] = self.templates.has_parameters(runs)
                 yield entry, printer.render(runs)

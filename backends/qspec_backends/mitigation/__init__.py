@@ -15,5 +15,4 @@ circuit of it gets the shots of all draws of its counterpart together. Then:
 
 Flags are bits, and stand in for the measured ones: tally them, and sum the circuits into
 `Estimates` with the program's own kind of measurement, just as without mitigation.
-`scheme.flag_table(diagram, table)` does the first step for a table of counts.
 """

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -41,6 +40,11 @@ class Scheme:
         """The number of flags of a shot."""
         return 3 * self.signal_bits + 1
 
+    def fits(self, diagrams: Sequence[str], bits: int) -> bool:
+        """Tells whether this scheme can read circuits of these diagrams, with so many bits."""
+        covers = set(self.excitons) == set(diagrams) and len(self.twin_values) in (0, len(diagrams))
+        return covers and 0 <= self.first_site <= self.signal_bits <= bits
+
     def flags(self, diagram: str, bits: NDArray[Any]) -> NDArray[np.bool_]:
         """Returns each shot's signal bits, then "kept and 1" and "kept and 0" of each, then "kept".
 
@@ -50,14 +54,6 @@ class Scheme:
         count = bits[..., self.first_site :].sum(axis=-1, keepdims=True)
         kept = np.isin(count, self.excitons[diagram])
         return np.concatenate([signal, kept & signal, kept & ~signal, kept], axis=-1)
-
-    def flag_table(self, diagram: str, table: Mapping[str, float]) -> dict[str, float]:
-        """Turns a table of counts into one of flags. In both, bit 0 is the rightmost."""
-        bits = np.array([[int(digit) for digit in reversed(word)] for word in table])
-        flagged: Counter[str] = Counter()
-        for row, count in zip(self.flags(diagram, bits), table.values(), strict=True):
-            flagged["".join("01"[flag] for flag in row[::-1].tolist())] += count  # type: ignore[assignment]
-        return dict(flagged)
 
     def apply(self, found: Sequence[Estimates]) -> tuple[Estimates, Estimates]:
         """Returns the raw and the mitigated estimates, from the flags' estimates of each program."""

@@ -27,6 +27,8 @@ _MANY_DRAWS = 64
 _MOST_TO_MULTIPLY = 2
 _STEPS_KEPT = 512
 
+_Waits = tuple[tuple[int, float], ...]
+
 
 class _Point(NamedTuple):
     """A circuit so far. `waited` has the idle time that each qubit has yet to decay for."""
@@ -48,8 +50,8 @@ class DensitySimulator:
         is_many = program.draws >= _MANY_DRAWS
         self._type = np.float32 if is_many else np.float64
         self._passage = cache(partial(compile_passage, self._model, multiplies=is_many))
-        self._decay = cache(lambda *wait: list(map(of_channel, self._model.relaxation(*wait))))
-        self._steps = lru_cache(_STEPS_KEPT)(self._transfers)
+        self._fixed = lru_cache(_STEPS_KEPT)(self._after_waits)
+        self._steps = lru_cache(_STEPS_KEPT)(self._drawn)
         self._angles: NDArray[Any] = np.zeros((0, 1))
 
     @cached_property
@@ -134,21 +136,29 @@ class DensitySimulator:
         measures: bool = False,
     ) -> _Point:
         passage = self._passage(blocks, here.register, needed, measures=measures)
-        state = here.state
-        for qubit in passage.inputs:
-            state = state.after(self._decay(qubit, here.waited.get(qubit, 0.0)))
+        waits = tuple((q, here.waited[q]) for q in passage.inputs if q in here.waited)
         if not passage.is_drawn:
-            state = state.after(self._steps(passage, 0))
+            state = here.state.after(self._fixed(passage, waits))
         else:
-            is_small = passage.width <= _MOST_TO_MULTIPLY
-            state = state.after((self._steps if is_small else self._transfers)(passage, tick))
+            drawn = self._steps if passage.width <= _MOST_TO_MULTIPLY else self._drawn
+            state = here.state.after([*self._decays(waits), *drawn(passage, tick)])
         idle = passage.after.live - passage.touched
         waited = {qubit: here.waited.get(qubit, 0.0) + passage.seconds for qubit in idle}
         return _Point(state, passage.after, waited)
 
-    def _transfers(self, passage: Passage, tick: int) -> list[Transfer]:
+    def _decays(self, waits: _Waits) -> list[Transfer]:
+        return [of_channel(decay) for wait in waits for decay in self._model.relaxation(*wait)]
+
+    def _after_waits(self, passage: Passage, waits: _Waits) -> list[Transfer]:
+        """Returns the maps of a passage without drawn angles, once its qubits have waited."""
+        maps = [*self._decays(waits), *(m for m in passage.maps if isinstance(m, Transfer))]
+        if waits and len(passage.maps) == 1:
+            maps = [composed(maps, passage.inputs)]
+        return [each._replace(matrix=each.matrix.astype(self._type)) for each in maps]
+
+    def _drawn(self, passage: Passage, tick: int) -> list[Transfer]:
         """Returns the maps of a passage that starts at this tick, in the current draws."""
         maps = passage.at(lambda name: self._angles[self._timeline.column(name, tick)])
-        if passage.is_drawn and passage.width <= _MOST_TO_MULTIPLY and passage.inputs:
+        if 0 < len(passage.inputs) <= passage.width <= _MOST_TO_MULTIPLY < len(maps):
             return [composed(maps, passage.inputs, self._angles.shape[1], self._type)]
-        return [each._replace(matrix=each.matrix.astype(self._type, copy=False)) for each in maps]
+        return maps

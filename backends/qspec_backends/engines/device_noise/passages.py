@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Passage:
     after: Register
     width: int
 
-    @property
+    @cached_property
     def is_drawn(self) -> bool:
         return any(isinstance(each, Turn) for each in self.maps)
 

@@ -20,6 +20,8 @@ from qspec_ir.arrays import Complexes
 from qspec_ir.counts import circuit_total
 from qspec_ir.program import Program
 
+_FEWEST_GROUPS = 8
+_FAST_LANES = 128
 _MOST_LANES = 256
 _BYTES_A_BATCH = 2**28
 _CIRCUITS_WORTH_PROCESSES = 10_000_000
@@ -58,7 +60,9 @@ class DeviceWork:
         ]
         self._shape = (len(program.diagrams), *program.shape, scheme.width if scheme else bits)
         each = self._simulator.bytes_a_draw + 48 * math.prod(self._shape)
-        self._lanes = max(min(-(-program.draws // GROUPS), _MOST_LANES, _BYTES_A_BATCH // each), 1)
+        # Batches are the groups that tell how errors are correlated, but small ones are slow.
+        wanted = max(program.draws // GROUPS, min(program.draws // _FEWEST_GROUPS, _FAST_LANES))
+        self._lanes = max(min(wanted, _MOST_LANES, _BYTES_A_BATCH // each), 1)
         self.memory = each * self._lanes
         self.wants_processes = program.draws * circuit_total(program) > _CIRCUITS_WORTH_PROCESSES
 
