@@ -24,8 +24,8 @@ from qspec_backends.estimates import Estimates
 from qspec_backends.registry import load_backend
 from qspec_compiler.driver.build import Build
 from qspec_compiler.driver.cancellation import judge_sum
-from qspec_compiler.driver.shot_budget import ShotBudget, shot_budget
 from qspec_compiler.driver.device_run import on_device
+from qspec_compiler.driver.shot_budget import ShotBudget, shot_budget
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.physics.excitations import counts_before
 from qspec_compiler.planning.plan import Plan, plan_data, plan_from
@@ -50,9 +50,9 @@ class Execution:
     jobs: int | None = None
     scheduler: str | None = None
     trajectories: int | None = None
+    spectrum_error: float | None = None
     device: Device | None = None
     mitigate: bool = False
-    spectrum_error: float | None = None
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
@@ -69,6 +69,8 @@ class Execution:
             raise BackendError("there is no noise to mitigate without a device; give --device")
         if self.device and self.trajectories:
             raise BackendError("device noise runs on density matrices; leave out --trajectories")
+        if self.device and self.spectrum_error is not None:
+            raise BackendError("a simulation of device noise takes shots, and no spectrum_error")
         load_backend("engine", self.engine)
 
     def estimates(self, build: Build, advance: Advance) -> Estimates:
@@ -86,18 +88,28 @@ class Execution:
             chosen: dict[str, Any] = {"seed": seed, "plan": plan_data(build.plan)}
             checkpoint.settings = chosen | checkpoint.settings
             seed = int(checkpoint.settings["seed"])
+        run = partial(run_program, engine=self.engine, jobs=self.jobs, scheduler=self.scheduler)
+        if self.device:
+            return on_device(
+                build,
+                self.device,
+                run,
+                mitigate=self.mitigate,
+                shots=self.shots,
+                seed=seed,
+                checkpoint=checkpoint,
+                advance=advance,
+            )
         budget = self._budget(build)
-        found = run_program(
+        found = run(
             with_paths_apart(build.program) if budget else build.program,
-            engine=self.engine,
             shots=self.shots,
             seed=seed,
             trajectories=self._trajectories(build, seed),
             checkpoint=checkpoint,
             advance=advance,
         )
-        return found, None
-        return budget.sampled(found, seed) if budget else found
+        return budget.sampled(found, seed) if budget else found, None
 
     def _budget(self, build: Build) -> ShotBudget | None:
         error = self.spectrum_error
@@ -125,7 +137,9 @@ class Execution:
             build = Build(build.problem, _stored_plan(chosen, checkpoint))
         estimates, raw = self._estimates_and_raw(build, advance, checkpoint)
         is_zero = judge_sum(
-            build, estimates.values, has_shots=bool(self.shots or self.spectrum_error)
+            build,
+            estimates.values,
+            has_shots=bool(self.shots or self.spectrum_error or self.device),
         )
         result = build_result(
             build.problem,
@@ -144,7 +158,9 @@ class Execution:
         return result
 
     def _checkpoint(self, build: Build, folder: Path, resume: bool) -> Checkpoint:
-        more = list(filter(None, (self.trajectories, self.spectrum_error)))
+        more: list[Any] = list(filter(None, (self.trajectories, self.spectrum_error)))
+        if self.device:
+            more += [repr(vars(self.device) | {"gates": sorted(self.device.gates)}), self.mitigate]
         settings = [build.problem.spec, self.engine, self.shots, self.seed, *more]
         asked = json.dumps(settings, sort_keys=True, default=int)
         checkpoint = Checkpoint(folder, hashlib.sha256(asked.encode()).hexdigest())

@@ -109,7 +109,10 @@ class _Contents:
         style: Style,
         bind: bool,
         shots: NDArray[np.int64] | None,
+        *,
+        is_twin: bool = False,
     ) -> None:
+        self._is_twin = is_twin
         noise = program.noise
         changes = noise is not None and not noise.is_static
         is_random = noise is not None and bool(noise.sources)
