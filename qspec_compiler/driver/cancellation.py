@@ -28,7 +28,8 @@ def judge_sum(build: Build, values: Complexes, *, has_shots: bool) -> bool:
         return False
     size = signal_size(problem.model, problem.experiment, values)
     share = float(abs(values.sum(axis=0)).max()) / size
-    if share <= _NOTHING:
+    # Classical noise can cancel what a bath with a memory leaves, so there a solver is asked.
+    if share <= _NOTHING and not problem.environments:
         return True
     promised = build.plan.error
     if share * _WORTH_MEASURING > 1 or (promised is not None and promised <= share * tolerance):
@@ -38,6 +39,8 @@ def judge_sum(build: Build, values: Complexes, *, has_shots: bool) -> bool:
         if (own_size := float(abs(exact).max())) <= _NOTHING * size:
             return True
         share, error, how = own_size / size, abs(found - exact).max() / own_size, "is off by"
+    elif share <= _NOTHING:
+        return True
     elif share * _WORTH_A_BOUND < 1:
         error, how = (promised or tolerance) / share, "may be off by up to"
     else:
@@ -45,7 +48,9 @@ def judge_sum(build: Build, values: Complexes, *, has_shots: bool) -> bool:
     if error > tolerance:
         key = "total_error" if problem.options.total_error else "tolerance"
         wanted = f"{min(share, tolerance / error) * tolerance:.1g}"
-        change = "lower compile.dt" if problem.options.dt else f"set compile.{key} = {wanted}"
+        change = f"set compile.{key} = {wanted}" + " and remove compile.dt" * bool(
+            problem.options.dt
+        )
         # The error stays above any tolerance, so advice has to stop where it no longer shows.
         remedy = f". For {tolerance:g} on the sum's scale, {change}" * bool(error > _VISIBLE)
         warnings.warn(

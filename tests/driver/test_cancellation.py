@@ -53,7 +53,7 @@ def test_the_warning_gives_the_real_error_of_the_sum():
 
 def test_under_total_error_that_is_against_the_physical_bath():
     result, stated = run_with_stated_error(
-        crossed(MODE, total_error=0.1, dt=10, classical_noise=False)
+        crossed(MODE, total_error=0.05, dt=20, classical_noise=False)
     )
     assert stated == pytest.approx(real_error(result, crossed(MODE | {"levels": 4})), rel=0.05)
 
