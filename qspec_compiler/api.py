@@ -179,6 +179,7 @@ class Compilation:
         spectrum_error: float | None = None,
         max_bytes: int = MAX_BYTES,
         progress: bool = False,
+        mitigate: bool = False,
     ) -> int:
         """Writes a program for each circuit, and `manifest.json`. Returns how many programs.
 
@@ -195,6 +196,7 @@ class Compilation:
             spectrum_error: As for `run`. Gives each program its shots, and omits those with none.
             max_bytes: A larger export is refused.
             progress: Whether to say on stderr what is taking long, and how far it is.
+            mitigate: Whether to add what `collect` needs to mitigate the device's noise.
 
         Example:
             compile("example:dimer_absorption").export("programs", at={"t1": 0})
@@ -202,7 +204,9 @@ class Compilation:
         selection = Selection(self._build, diagrams, at or {}, _profile(device), spectrum_error)
         with show_progress("Exporting", progress) as advance:
             self._warn()
-            return selection.export(Path(folder), target, unroll, bind, max_bytes, advance)
+            return selection.export(
+                Path(folder), target, unroll, bind, max_bytes, advance, mitigate
+            )
 
     def run(
         self,
@@ -217,6 +221,8 @@ class Compilation:
         progress: bool = False,
         trajectories: int | None = None,
         spectrum_error: float | None = None,
+        device: PathLike | None = None,
+        mitigate: bool = False,
     ) -> Result:
         """Simulates the circuits, and returns the response or the populations.
 
@@ -232,12 +238,24 @@ class Compilation:
             trajectories: Has the builtin engine follow this many pure states, in place of ρ.
             spectrum_error: In place of `shots`: the spectrum's error, as a share of its tallest
                 peak. Shots then go where the signal is.
+            device: A device with error rates. Its native circuits run under its noise.
+            mitigate: Whether to mitigate that noise. `Result.raw` keeps the result from before.
 
         Example:
             result = compile("example:dimer_absorption").run(shots=1000, seed=1)
             print(result.response, result.stderr)
         """
-        execution = Execution(engine, shots, seed, jobs, scheduler, trajectories, spectrum_error)
+        execution = Execution(
+            engine,
+            shots,
+            seed,
+            jobs,
+            scheduler,
+            trajectories,
+            spectrum_error,
+            _profile(device),
+            mitigate,
+        )
         place = None if folder is None else Path(folder)
         with claimed(place), show_progress("Running", progress) as advance:
             # A run that resumes takes its plan from its checkpoint.
@@ -255,18 +273,29 @@ class Compilation:
         progress: bool = False,
         trajectories: int | None = None,
         plot: PathLike | None = None,
+        device: PathLike | None = None,
+        mitigate: bool = False,
     ) -> Validation:
         """Compares the circuits with independent solvers, and draws up the error budget.
 
         Args:
-            engine, shots, seed, jobs, scheduler, progress, trajectories: As for `run`.
+            engine, shots, seed, jobs, scheduler, progress, trajectories, device, mitigate: As for `run`.
             plot: An image file, in which the circuits' result is drawn beside the solver's.
 
         Example:
             validation = compile("example:dimer_absorption").validate()
             print(validation.passed, validation["error"])
         """
-        execution = Execution(engine, shots, seed, jobs, scheduler, trajectories)
+        execution = Execution(
+            engine,
+            shots,
+            seed,
+            jobs,
+            scheduler,
+            trajectories,
+            device=_profile(device),
+            mitigate=mitigate,
+        )
         if plot is not None:
             from qspec_compiler.report.comparison_plot import check_plot_path
 

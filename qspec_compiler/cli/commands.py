@@ -72,6 +72,7 @@ def _compile(
     ] = None,
     spectrum_error: flags.SpectrumErrorFlag = None,
     max_size: Annotated[str, Option(metavar="SIZE", help="Refuse a larger export.")] = "2GiB",
+    mitigate: flags.MitigateFlag = False,
     overrides: flags.OverridesFlag = None,
 ) -> None:
     """Write a program for each circuit, and manifest.json."""
@@ -85,6 +86,7 @@ def _compile(
         at=flags.parse_points(at or []),
         spectrum_error=spectrum_error,
         max_bytes=flags.parse_size(max_size),
+        mitigate=mitigate,
         progress=True,
     )
     kind, angles = ("template", f", {ANGLES}") if (output / ANGLES).exists() else ("program", "")
@@ -128,6 +130,8 @@ def _run(
     trajectories: flags.TrajectoriesFlag = None,
     spectrum_error: flags.SpectrumErrorFlag = None,
     resume: Annotated[bool, Option("--resume", help="Continue from DIR's checkpoint.")] = False,
+    device: flags.DeviceFlag = None,
+    mitigate: flags.MitigateFlag = False,
     overrides: flags.OverridesFlag = None,
 ) -> None:
     """Execute the circuits, and write the response, the spectrum and its plot."""
@@ -141,6 +145,8 @@ def _run(
         resume=resume,
         spectrum_error=spectrum_error,
         trajectories=trajectories,
+        device=device,
+        mitigate=mitigate,
         progress=True,
     )
     print(f"Ran on {engine}, by {result._record.method}")
@@ -198,6 +204,8 @@ def _validate(
         Path | None, Option(metavar="FILE.png", help="Draw the result beside the reference.")
     ] = None,
     as_json: flags.AsJsonFlag = False,
+    device: flags.DeviceFlag = None,
+    mitigate: flags.MitigateFlag = False,
     overrides: flags.OverridesFlag = None,
 ) -> None:
     """Compare the circuits with independent solvers, and print the error budget."""
@@ -207,6 +215,8 @@ def _validate(
         seed=seed,
         jobs=jobs,
         scheduler=scheduler,
+        device=device,
+        mitigate=mitigate,
         progress=True,
         trajectories=trajectories,
         plot=plot,

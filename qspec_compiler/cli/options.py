@@ -21,6 +21,9 @@ DeviceFlag = Annotated[
     str | None,
     Option(metavar="NAME_OR_FILE", help="ibm-heron, quantinuum, iqm, ionq, or a device file."),
 ]
+MitigateFlag = Annotated[
+    bool, Option("--mitigate", help="Mitigate the device's noise, with twice the circuits.")
+]
 EngineFlag = Annotated[str, Option(metavar="NAME", help="builtin, qsim or aer.")]
 ShotsFlag = Annotated[
     int | None, Option(help="Mean shots a circuit, spread by weight. Without it the run is exact.")

@@ -182,8 +182,15 @@ def _inconsistency(manifest: Manifest) -> str | None:
     scheme = manifest.get("mitigation")
     if (manifest["format"] == 3) != bool(scheme):
         return "an export with mitigation has format 3, and no other has"
-    twins = sum(entry.get("twin", False) for entry in entries)
-    if twins != (len(entries) // (members + 1) if scheme and scheme.twin_values else 0):
+    twins, own = (
+        {
+            (e.get("diagram"), *e.get("point", ()))
+            for e in entries
+            if e.get("twin", False) == is_twin
+        }
+        for is_twin in (True, False)
+    )
+    if twins != (own if scheme and scheme.twin_values else set()):
         return "a mitigated response needs a twin for each circuit, and nothing else has twins"
     if scheme and not scheme.fits(manifest["diagrams"], shape[-1]):
         return "its mitigation is not for its diagrams and bits"

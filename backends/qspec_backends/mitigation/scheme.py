@@ -56,7 +56,7 @@ class Scheme:
         return np.concatenate([signal, kept & signal, kept & ~signal, kept], axis=-1)
 
     def apply(self, found: Sequence[Estimates]) -> tuple[Estimates, Estimates]:
-        """Returns the raw and the mitigated estimates, from the flags' estimates of each program."""
+        """Returns the raw and the mitigated estimates, from those of each program's flags."""
         bits = self.signal_bits
         raw = _mapped(found[0], lambda array: array[..., :bits])
         if not self.twin_values:
@@ -124,8 +124,9 @@ def _mapped(found: Estimates, linear: Any, quadratic: Any = None) -> Estimates:
 
 def _rescaled(main: Estimates, twin: Estimates, exact: Complexes) -> Estimates:
     """Divides each diagram by the share of its twin that is left, with the errors of both."""
-    # A diagram without circuits is zero, and so is its twin.
-    left = np.where(exact == 0, 1, twin.values / np.where(exact == 0, 1, exact))
+    # Where a diagram has no circuits, or they got no shots, it is zero and so is its twin.
+    is_run = (exact != 0) & ((twin.values != 0) | (main.values != 0))
+    left = np.divide(twin.values, exact, out=np.ones_like(twin.values), where=is_run)
     _check_something_is_left(left)
     values, gain = main.values / left, np.abs(left) ** -2.0
     if main.variance is None and twin.variance is None:
@@ -133,7 +134,7 @@ def _rescaled(main: Estimates, twin: Estimates, exact: Complexes) -> Estimates:
     own = np.zeros(values.shape) if main.variance is None else main.variance
     added = np.zeros(values.shape)
     if twin.variance is not None:
-        added = twin.variance * np.abs(values / np.where(exact == 0, 1, twin.values)) ** 2
+        added = twin.variance * np.abs(values / np.where(is_run, twin.values, 1)) ** 2
     variance = own * gain + added
     if main.joint_variance is None:
         return Estimates(values, variance, method=main.method)

@@ -20,7 +20,6 @@ from qspec_ir.draws.timeline import Timeline
 from qspec_ir.noise import Noise
 from qspec_ir.program import Choice, Pathways, Program, Repeat
 
-
 # From this many draws on, their error is far above that of single precision.
 _MANY_DRAWS = 64
 # A step on this few qubits is multiplied out for each draw, and serves every circuit that runs it.

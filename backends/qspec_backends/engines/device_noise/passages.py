@@ -43,7 +43,7 @@ class Turn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Passage:
-    """The maps of some blocks, from the live qubits that they touch. Other qubits wait `seconds`."""
+    """The maps of some blocks, from the live qubits that they touch. Others wait `seconds`."""
 
     maps: tuple[Transfer | Turn, ...]
     inputs: tuple[int, ...]

@@ -22,7 +22,7 @@ _COLUMN = -1
 
 
 class Transfer(NamedTuple):
-    """A linear map from some qubits to others, as (out, in) or, with a lane a draw, (out, in, lane).
+    """A linear map from some qubits to others, as (out, in) or (out, in, lane).
 
     An output has `size` values: four Paulis, or two outcomes once it is measured.
     """
