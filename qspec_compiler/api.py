@@ -333,7 +333,8 @@ class Compilation:
         Example:
             print(compile("example:dimer").diagrams())
         """
-        return Drawing(draw_diagrams(self._build.problem.experiment.diagrams))
+        experiment = self._build.problem.experiment
+        return Drawing(draw_diagrams(experiment.diagrams, experiment.yields))
 
     def ir(self, after: str | None = None) -> str:
         """Returns the whole experiment as IR text.

@@ -57,6 +57,7 @@ def figures(
     found = {
         "format": FORMAT,
         "signal": problem.experiment.signal,
+        "yields": list(problem.experiment.yields),
         "sites": problem.model.sites,
         "modes": len(problem.model.modes)
         + sum(len(b.modes) * len(b.copies) for b in build.plan.baths),

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from qspec_backends.devices import feasibility, t_count
+from qspec_compiler.presentation import signal_name
 from qspec_compiler.report.built_baths import mode_table, reorganization_table
 from qspec_compiler.report.terminal import Printable, cell, table
 from qspec_compiler.spec.mistakes import counted
@@ -54,7 +55,8 @@ def _heading(report: Figures) -> Iterator[RenderableType]:
     if report["members"] > 1:
         sizes.append(counted(report["members"], "draw" if "plan" in report else "ensemble member"))
     roles = ", ".join(f"{count:,} {role}" for role, count in report["qubits_by_role"].items())
-    yield Text(f"{report['signal'].capitalize()}: {', '.join(sizes)}", "bold")
+    name = signal_name(report["signal"], report["yields"])
+    yield Text(f"{name.capitalize()}: {', '.join(sizes)}", "bold")
     yield Text(f"Qubits: {roles}")
     accuracy = report["accuracy"]
     if accuracy["error"] is not None:
