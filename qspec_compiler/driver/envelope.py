@@ -16,6 +16,7 @@ from qspec_compiler.physics.coherences import coherence_orders, delay_counts
 from qspec_compiler.physics.diagrams import wave_vector, words
 from qspec_compiler.physics.line_shape import histogram, mode_line_shape
 from qspec_compiler.physics.model import Diagram, Word
+from qspec_compiler.physics.structure import dichroism_terms
 from qspec_compiler.problem import Problem
 from qspec_ir.arrays import Complexes, Reals
 
@@ -62,6 +63,9 @@ def envelope(problem: Problem, diagrams: Sequence[Diagram]) -> Envelope:
     energies, states = np.linalg.eigh(model.hamiltonian())
     strengths = ((states.T @ np.array(model.dipoles)) ** 2).sum(axis=1) ** ((len(orders) + 1) / 2)
     strengths *= _size(problem, diagrams) / (strengths.sum() or 1)
+    if problem.experiment.is_dichroism:
+        weights, dipoles = dichroism_terms(model, problem.experiment)
+        strengths = weights @ (dipoles @ states) ** 2
     turning = np.tensordot(orders, delays, axes=1)
     power = np.zeros(turning.shape)
     beating, typical = np.zeros((2, *turning.shape), dtype=complex)
@@ -114,9 +118,12 @@ def _size(problem: Problem, diagrams: Sequence[Diagram]) -> float:
         for word in words([wave_vector(interaction) for interaction in diagrams[0].word])
         if len(word) < 2 * problem.model.sites or _stays_on_one_site(word)
     }
+    one, two = problem.experiment.yields or (1.0, 2.0)
+    own, every = (squares ** (fields / 2)).sum(), squares.sum() ** (fields / 2)
     if whole <= given and (count := sum(map(_stays_on_one_site, given))):
-        return float(orientation * count * (squares ** (fields / 2)).sum())
-    return float(orientation * squares.sum() ** (fields / 2))
+        # Pairs of sites cancel only as far as two excitons yield twice what one does.
+        return float(orientation * count * (one * own + abs(2 * one - two) * (every - own)))
+    return float(orientation * every * max(one, abs(two - one)))
 
 
 def _stays_on_one_site(word: Word) -> bool:

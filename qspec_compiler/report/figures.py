@@ -15,6 +15,7 @@ from qspec_backends.devices.t_count import t_count
 from qspec_compiler.driver.build import Build
 from qspec_compiler.errors import SpecError
 from qspec_compiler.lowering.unoptimised_cost import UnoptimisedCost
+from qspec_compiler.physics.structure import dichroism_terms
 from qspec_compiler.planning.error_measure import relative_error
 from qspec_compiler.planning.plan import Plan
 from qspec_compiler.planning.step_search import MOST_WORK, choose_time_step
@@ -111,7 +112,12 @@ def _one_percent(problem: Problem) -> float:
         return _DEFAULT_NOISE
     dipoles = np.array(problem.model.dipoles)
     strength = (dipoles**2).sum() / dipoles.shape[1] or 1.0
-    return float(f"{_DEFAULT_NOISE * strength ** ((len(problem.experiment.axes) + 1) / 2):.1g}")
+    experiment = problem.experiment
+    if experiment.is_dichroism:
+        # A circular one starts from zero, so its size is that of its parts.
+        strength = abs(dichroism_terms(problem.model, experiment)[0]).sum() or strength
+    size = strength ** ((len(experiment.axes) + 1) / 2) * max(experiment.yields or [1])
+    return float(f"{_DEFAULT_NOISE * size:.1g}")
 
 
 def _accuracy(step: Plan, problem: Problem) -> dict[str, Any]:
