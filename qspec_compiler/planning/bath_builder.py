@@ -78,7 +78,7 @@ class BathBuilder:
         return known[dt]
 
     def _has_stalled(self, levels: Levels, dt: float) -> bool:
-        """Whether the last two of these modes gained so little that another is not worth fitting."""
+        """Whether the last two of these modes gained too little to fit another."""
         misfit = self._misfit(dt)
         fewer, more = (
             np.linalg.norm(_residuals(misfit, self._fit(own, dt)[None], own))

@@ -35,7 +35,7 @@ _BANDS, _RESCALING_COST = 6, 0.01
 
 
 class Parts(NamedTuple):
-    """Three kinds of residual for each set of modes, with the noise and energy shift that suit it."""
+    """The residuals of each set of modes, with the noise and the energy shift that suit it."""
 
     of_signal: Reals
     truncation: Reals
@@ -79,7 +79,8 @@ class Misfit:
         is_linear = experiment.is_response and len(experiment.axes) == 1
         # Too many vibrations for a mode each: in a linear signal, their phase is known in advance.
         self.takes_known_phase = is_linear and not bath.shared and peaks.sum() > _MOST_PEAKS
-        self._weigh_rates(frequencies, shares, widths)
+        # A coherence decays at half the rate at which its exciton does.
+        self._weigh_rates(frequencies, shares, widths, 0.5 if is_linear else 1.0)
         self._weigh_line_shapes(fine, experiment)
         knots = np.linspace(0, self.edges[-1], _BANDS * (4 if self._has_peaks else 1))
         self._bands = np.array([np.interp(self.middles, knots, row) for row in np.eye(len(knots))])
@@ -166,7 +167,7 @@ class Misfit:
         share = quanta / (quanta.sum(axis=1, keepdims=True) + 1e-12)
         return np.asarray(_ERROR_A_QUANTUM * top * np.sqrt(share))
 
-    def _weigh_rates(self, frequencies: Reals, shares: Reals, widths: Reals) -> None:
+    def _weigh_rates(self, frequencies: Reals, shares: Reals, widths: Reals, scale: float) -> None:
         """Each gap is a band as wide as the lines are. Its residuals are populations' errors."""
         bands = np.exp(-(((self.middles - frequencies[:, None]) / widths[:, None]) ** 2) / 2)
         masses = bands * np.diff(self.edges)
@@ -182,7 +183,7 @@ class Misfit:
         both = np.maximum(both, 0.3 * (weights @ both) / (weights.sum() or 1)) + 1e-300
         balance = (self.downhill - self.uphill) @ blur / both
         kept = weights > 1e-4 * weights.max()
-        rows = (blur * np.sqrt(weights) / both)[:, kept]
+        rows = scale * (blur * np.sqrt(weights) / both)[:, kept]
         # The first residuals are those of the equilibrium, and the others of the approach to it.
         self._of_even = np.hstack([rows * balance[kept], 2 * _RELAXATION * rows])
         self._of_odd = np.hstack([-rows, 0 * rows])

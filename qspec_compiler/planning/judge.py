@@ -20,6 +20,7 @@ _SECONDS_TO_SOLVE = 20.0
 _SECONDS_A_CLUSTER = 4.0
 # How long a candidate may run. Slow ones are tried only if no quick one meets the target.
 PATIENCE = (12.0, 80.0)
+_SECONDS_IN_ALL = 150.0
 # The reference is solved to this share of the target, and is of no use beyond the second share.
 _REFERENCE_SHARE, _MOST_DOUBT = 0.05, 0.3
 _POINTS_OF_ONE_DELAY, _POINTS_OF_SEVERAL = 101, 17
@@ -36,7 +37,13 @@ class Judge:
         assert problem.options.total_error
         self._problem, self._baths, self._pace = problem, baths, pace
         self._target = problem.options.total_error
+        self._trials: list[Trial] = []
         self.ordering_error = cache(self._find_ordering_error)
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the trials have taken so long that the search should settle for what it has."""
+        return sum(trial.spent for trial in self._trials) > _SECONDS_IN_ALL
 
     def measured(self, plan: Plan, most_seconds: float) -> Plan | None:
         """The plan with its error, if that can be resolved on the whole model in this time."""
@@ -126,7 +133,8 @@ class Judge:
         solution = physical_solution(problem, _REFERENCE_SHARE * self._target, seconds)
         if solution is None or solution.doubt > _MOST_DOUBT * self._target:
             return None
-        return Trial(problem, sites, solution.values, solution.doubt)
+        self._trials.append(Trial(problem, sites, solution.values, solution.doubt))
+        return self._trials[-1]
 
     def _find_ordering_error(self, dt: float) -> float:
         """That of taking the hops one after another, with dephasing in place of the baths."""

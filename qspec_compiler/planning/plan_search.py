@@ -131,7 +131,7 @@ class _Search:
             if (rung, step) not in self._judged:
                 if any(other.states <= rung.states and k <= step for other, k in too_large):
                     return False
-                if not self._is_promising(rung, step):
+                if (self._judged and self.judge.is_exhausted) or not self._is_promising(rung, step):
                     return False
                 with activity(f"trying plan {len(self._judged) + 1}"):
                     judged = assess(self._candidate(rung, step))

@@ -68,7 +68,7 @@ def typical_spread(problem: Problem) -> float:
     return 0.4 if not experiment.is_response else 0.8 if len(experiment.axes) == 1 else 1.1
 
 
-@dataclass(frozen=True)
+@dataclass
 class Trial:
     """A problem, or some `sites` of it, with the `exact` answer and that answer's `doubt`."""
 
@@ -76,6 +76,8 @@ class Trial:
     sites: Sequence[int]
     exact: Complexes
     doubt: float
+    # The seconds that its verdicts have taken so far.
+    spent: float = 0.0
 
     def verdict(
         self, plan: Plan, budget: float, most_seconds: float, *, must_resolve: bool
@@ -98,7 +100,9 @@ class Trial:
         size = signal_size(self.problem.model, self.problem.experiment, self.exact)
         most = min(most, work.units) if work.units > 1 else 1
         moments = work.moments(0, min(most, _FIRST_SAMPLES))
+        spent = self.spent
         while True:
+            self.spent = spent + moments.count * work.seconds_each
             count, noise = moments.count, np.sqrt(moments.variance) / size
             apart, largest = abs(with_sum(moments.mean - self.exact)) / size, float(noise.max())
             error, least = (
