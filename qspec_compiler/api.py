@@ -279,7 +279,8 @@ class Compilation:
         """Compares the circuits with independent solvers, and draws up the error budget.
 
         Args:
-            engine, shots, seed, jobs, scheduler, progress, trajectories, device, mitigate: As for `run`.
+            engine, shots, seed, jobs, scheduler, progress, trajectories: As for `run`.
+            device, mitigate: As for `run`. The error then includes the device's noise.
             plot: An image file, in which the circuits' result is drawn beside the solver's.
 
         Example:

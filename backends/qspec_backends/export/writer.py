@@ -18,7 +18,6 @@ from qspec_backends.export.drawn_circuits import BoundDraws, Templates
 from qspec_backends.export.manifest import ANGLES, MANIFEST, Entry, describe, writing_manifest
 from qspec_backends.export.size import estimate_bytes, too_large
 from qspec_backends.mitigation.scheme import Scheme
-from qspec_backends.mitigation.twin_shots import twin_shots
 from qspec_backends.registry import load_backend
 from qspec_backends.shots import total_weight
 from qspec_backends.targets.protocol import Printer, Style, Target
@@ -73,8 +72,7 @@ def export(
     if scheme and backend.whole_experiment:
         raise BackendError(f"the {target} target writes no circuits to mitigate; use another")
     if twin:
-        own = None if shots is None else twin_shots(twin, shots)
-        twins = _Contents(twin, backend, contents.style, bind, own, is_twin=True)
+        twins = _Contents(twin, backend, contents.style, bind, shots, is_twin=True)
         size, files = size + twins.estimate()[0], files + twins.files
         written_files = chain(contents, twins)
     if size > max_bytes:
