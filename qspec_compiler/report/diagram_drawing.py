@@ -32,8 +32,8 @@ def draw_diagrams(diagrams: Sequence[Diagram], yields: Sequence[float] = ()) -> 
         rows.append("\n".join(lines))
     action = (
         "Detected by action: a fourth pulse takes the signal's place, on either side.\n"
-        f"A diagram that ends in | e g | counts {action_weight(yields, 1):g} times, "
-        f"and one in | f e | {action_weight(yields, 2):g} times."
+        f"A diagram that ends in | e g | has the weight {action_weight(yields, 1):g}, "
+        f"and in | f e | {action_weight(yields, 2):g}."
     )
     return "\n\n".join([*rows, _LEGEND, *[action] * bool(yields)])
 

@@ -27,6 +27,19 @@ FEATURES = {
         "loss": LOSSES,
         "experiment": {"signal": "nonrephasing", "diagrams": ["esa"], **THIRD_ORDER},
     },
+    "dichroism": {
+        "system": PAIR | {"dipoles": [[6, 0, 0], [3, 5, 0]], "positions": [[0, 0, 0], [0, 0, 9]]},
+        "experiment": {"signal": "circular-dichroism", "t1": [5]},
+    },
+    "action": {
+        "loss": LOSSES[1:],
+        "experiment": {"signal": "rephasing", "diagrams": ["esa"], "yields": [1, 1], **THIRD_ORDER},
+        "compile": {"dt": 3, "dipoles": "collective"},
+    },
+    "circular fields": {
+        "system": {"energies": [1.5], "dipoles": [[1, 0, 0]]},
+        "experiment": {"signal": "rephasing", "polarization": ["L", 30, 0, "L"], **THIRD_ORDER},
+    },
     "vectors": {
         "system": PAIR | {"dipoles": [[1, 0, 0], [0.5, 0.8, 0]]},
         "experiment": {"signal": "rephasing", "diagrams": ["se"], **THIRD_ORDER},

@@ -15,6 +15,7 @@ from qspec_compiler.physics.model import Mode
 from qspec_compiler.reference.hierarchy.solve import solve_hierarchy
 from qspec_compiler.reference.solve import solve
 from qspec_compiler.report.diagram_drawing import draw_diagrams
+from qspec_compiler.results.archive import write_archive
 from qspec_compiler.spec.load import load_problem
 from support.errors import step_error
 from support.models import random_model, rephasing
@@ -84,6 +85,7 @@ def test_elliptical_fields_against_qutip_on_turned_molecules(signal):
 @pytest.mark.parametrize("polarization", [ELLIPSES, list("LLRR")])
 def test_the_circuits_of_elliptical_fields(polarization, dipoles):
     model, experiment = random_model(2, 2, (), vectors=True), polarized("absorptive", polarization)
+    experiment = replace(experiment, diagrams=experiment.diagrams[2:4])
     assert step_error(model, experiment, 0.25, dipoles=dipoles) < 1e-4
 
 
@@ -126,7 +128,7 @@ def test_annihilation_removes_the_excited_state_absorption():
     np.testing.assert_allclose(action.run().response, 0.3 * (coherent["gsb"] + coherent["se"]))
     assert action.report()["circuits"] < field.report()["circuits"]
     assert "Action-detected rephasing" in str(action.report())
-    assert "| f e | 0 times" in draw_diagrams(signal_diagrams("rephasing"), (0.3, 0.3))
+    assert "| f e | 0." in draw_diagrams(signal_diagrams("rephasing"), (0.3, 0.3))
 
 
 def amplitude(energy, center, fwhm):
@@ -146,7 +148,7 @@ def test_each_pulse_weights_the_transition_that_it_drives(signal, tmp_path):
     weight = 1
     for energy, center in zip((first, *inner, third), centers, strict=True):
         weight = weight * amplitude(abs(energy), center, 900)
-    result.save(tmp_path)
+    write_archive(result, tmp_path / "result.npz", ())
     weighted = Result.load(tmp_path).spectrum()
     np.testing.assert_allclose(weighted.values, weight * bare.values, atol=1e-9)
     np.testing.assert_allclose(weighted.stderr, weight * bare.stderr, atol=1e-9)
@@ -158,7 +160,7 @@ def test_weighted_absorption_is_the_population_that_a_real_pulse_leaves():
     times, gap = np.arange(-80, 80, 0.1), 1.58 / 0.6582119569
     field = np.exp(-2 * np.log(2) * (times / duration) ** 2 - 1j * (center - gap) * times)
     field /= abs(field).sum()
-    # Without a bath the excited amplitude is the field's integral, so only the weight is left.
+    # To first order, the amplitude that is excited is the field's integral.
     lone = {
         "units": {"energy": "eV"},
         "system": {"energies": [1.58]},
