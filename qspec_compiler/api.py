@@ -16,6 +16,7 @@ from qspec_compiler.driver.accuracy_warnings import warn_of_limits, warn_of_plan
 from qspec_compiler.driver.build import Build
 from qspec_compiler.driver.execution import Execution
 from qspec_compiler.driver.export import Points, Selection, collect_result
+from qspec_compiler.driver.sampler_run import SamplerRun, chosen_vendor
 from qspec_compiler.driver.validation import validate
 from qspec_compiler.errors import SpecError
 from qspec_compiler.report.diagram_drawing import draw_diagrams
@@ -212,7 +213,7 @@ class Compilation:
         self,
         folder: PathLike | None = None,
         *,
-        engine: str = "builtin",
+        engine: object = "builtin",
         shots: int | None = None,
         seed: int | None = None,
         jobs: int | None = None,
@@ -223,12 +224,16 @@ class Compilation:
         spectrum_error: float | None = None,
         device: PathLike | None = None,
         mitigate: bool = False,
+        sampler: object = None,
+        shots_per_draw: int | None = None,
+        max_shots: int | None = None,
+        max_seconds: float | None = None,
     ) -> Result:
-        """Simulates the circuits, and returns the response or the populations.
+        """Runs the circuits, and returns the response or the populations.
 
         Args:
             folder: Where to keep a checkpoint and save the result. By default, nowhere.
-            engine: The simulator: "builtin", "qsim" or "aer".
+            engine: The simulator: "builtin", "qsim" or "aer". Or a `sampler`.
             shots: The mean number of shots a circuit. Without it there is no shot noise.
             seed: Makes the shots repeatable.
             jobs: How many local processes share the work.
@@ -240,22 +245,28 @@ class Compilation:
                 peak. Shots then go where the signal is.
             device: A device with error rates. Its native circuits run under its noise.
             mitigate: Whether to mitigate that noise. `Result.raw` keeps the result from before.
+            sampler: A Qiskit `SamplerV2`, a `cirq.Sampler` or a Braket device to submit jobs to.
+                The circuits are compiled for `device`, which is by default the sampler's own.
+            shots_per_draw: How many of a sampler's shots share a draw of the noise. By default, 4.
+            max_shots, max_seconds: Caps on a sampler's shots and device time. Nothing is submitted
+                for a run that would exceed one.
 
         Example:
             result = compile("example:dimer_absorption").run(shots=1000, seed=1)
             print(result.response, result.stderr)
         """
-        execution = Execution(
-            engine,
-            shots,
-            seed,
-            jobs,
-            scheduler,
-            trajectories,
-            spectrum_error,
-            _profile(device),
-            mitigate,
-        )
+        own = {"seed": seed, "jobs": jobs, "scheduler": scheduler, "trajectories": trajectories}
+        theirs = {
+            "shots_per_draw": shots_per_draw,
+            "max_shots": max_shots,
+            "max_seconds": max_seconds,
+        }
+        common = spectrum_error, _profile(device), mitigate
+        execution: Execution | SamplerRun
+        if vendor := chosen_vendor(engine, sampler, own, theirs):
+            execution = SamplerRun(vendor, shots, *common, shots_per_draw, max_shots, max_seconds)
+        else:
+            execution = Execution(str(engine), shots, seed, jobs, scheduler, trajectories, *common)
         place = None if folder is None else Path(folder)
         with claimed(place), show_progress("Running", progress) as advance:
             # A run that resumes takes its plan from its checkpoint.
