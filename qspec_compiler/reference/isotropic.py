@@ -9,7 +9,7 @@ from itertools import zip_longest
 import numpy as np
 
 from qspec_compiler.physics.model import Experiment, Model, Word
-from qspec_ir.arrays import Complexes, Reals
+from qspec_ir.arrays import Complexes
 
 
 def with_magnetic_dipoles(model: Model, experiment: Experiment) -> Model:
@@ -21,16 +21,18 @@ def with_magnetic_dipoles(model: Model, experiment: Experiment) -> Model:
     return replace(model, dipoles=tuple(map(tuple, np.hstack([model.dipoles, magnetic]).tolist())))
 
 
-def field_weights(model: Model, experiment: Experiment, word: Word) -> Reals | Complexes:
+def field_weights(model: Model, experiment: Experiment, word: Word) -> Complexes:
     """The weight of each choice of one dipole component a field, flattened."""
     if experiment.signal == "circular-dichroism":
         # Rosenfeld's interference of the electric and the magnetic dipole, in either order.
-        return np.kron([[0, 1], [1, 0]], orientation_weights((0, 0)).reshape(3, 3)).ravel()
+        isotropic = orientation_weights((0, 0)).reshape(3, 3)
+        return np.block([[0 * isotropic, isotropic], [isotropic, 0 * isotropic]]).ravel()
     if experiment.signal == "linear-dichroism":
         along, *across = np.linalg.svd([experiment.sample_axis])[2]
-        return np.kron(along, along) - sum(np.kron(field, field) for field in across) / 2
+        difference = np.kron(along, along) - sum(np.kron(field, field) for field in across) / 2
+        return difference.astype(complex)
     if not model.has_vector_dipoles:
-        return np.ones(1)
+        return np.ones(1, dtype=complex)
     zeros = (0.0,) * (len(word) + 1)
     # A field that is emitted enters as its conjugate, which turns the other way.
     hands = [1 if interaction in ("Ku", "Bd") else -1 for interaction in (*word, "Kd")]
@@ -49,7 +51,7 @@ def orientation_weights(
     rank = len(polarization)
     turns = 2 * np.pi * np.arange(rank + 1) / (rank + 1)
     cosines, weights = np.polynomial.legendre.leggauss(rank // 2 + 1)
-    total = np.zeros(3**rank, dtype=complex)
+    total: Complexes = np.zeros(3**rank, dtype=complex)
     for cosine, weight in zip(cosines, weights, strict=True):
         for azimuth in turns:
             south = [cosine * np.cos(azimuth), cosine * np.sin(azimuth), -np.sqrt(1 - cosine**2)]

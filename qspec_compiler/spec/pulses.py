@@ -23,7 +23,7 @@ class _PulseTable(Table):
 
     center: Annotated[Transition, POSITIVE]
     fwhm: Annotated[Energy, POSITIVE] | None = None
-    duration: Annotated[Time, POSITIVE] | None = None
+    duration: Annotated[Time, POSITIVE] = math.inf
 
 
 def read_pulse(scope: Scope, table: Any) -> Pulse | None:
@@ -41,7 +41,7 @@ def read_pulse(scope: Scope, table: Any) -> Pulse | None:
         center = _PulseTable.read({k: v for k, v in table.items() if k != "fwhm"}, scope).center
         return Pulse(center, center**2 / photon_energy(span))
     pulse = _PulseTable.read(table, scope)
-    return Pulse(pulse.center, _TIME_BANDWIDTH / pulse.duration if pulse.duration else pulse.fwhm)
+    return Pulse(pulse.center, pulse.fwhm or _TIME_BANDWIDTH / pulse.duration)
 
 
 def pulse_of_each_field(

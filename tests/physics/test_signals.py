@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
-from qspec_compiler import Result, SpecError, compile
+from qspec_compiler import QspecWarning, Result, SpecError, collect, compile
 from qspec_compiler.physics.baths import Environment, Lorentzian
 from qspec_compiler.physics.diagrams import signal_diagrams
 from qspec_compiler.physics.model import Mode
@@ -17,6 +17,7 @@ from qspec_compiler.reference.solve import solve
 from qspec_compiler.report.diagram_drawing import draw_diagrams
 from qspec_compiler.results.archive import write_archive
 from qspec_compiler.spec.load import load_problem
+from support import consumers
 from support.errors import step_error
 from support.models import random_model, rephasing
 from support.qutip_reference import System
@@ -171,6 +172,14 @@ def test_weighted_absorption_is_the_population_that_a_real_pulse_leaves():
     bare, weighted = (compile(lone, c).run().spectrum().values for c in ({}, changes))
     line = bare.real.argmax()
     assert weighted[line] / bare[line] == pytest.approx(abs(field.sum()) ** 2, rel=1e-6)
+
+
+def test_a_collected_part_of_the_grid_says_which_pulses_it_cannot_use(tmp_path):
+    compiled = compile(spec(diagrams=["gsb"], t2=0), {"spectrum.pulses": PULSE})
+    compiled.export(tmp_path, "qiskit", unroll=True, at={"t1": 0})
+    part = collect(tmp_path, consumers.probabilities(tmp_path, lambda path: {"0": 1}))
+    with pytest.warns(QspecWarning, match="t1 has too few points"):
+        assert part.spectrum(window="hann").values.any()
 
 
 def test_a_pulse_in_wavelengths():

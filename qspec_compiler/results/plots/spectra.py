@@ -27,7 +27,8 @@ def plot_spectrum(
     """Draws a spectrum as maps or as curves, whichever suits its axes. `style` is the curves'."""
     spectrum, traces = in_plot_unit(spectrum, traces)
     signal, quanta, shape = spectrum._signal, spectrum._quanta, spectrum.values.shape
-    title = signal.capitalize() + ("" if signal.endswith(("absorption", "dichroism")) else ", Re S")
+    # A name of two words leaves no room beside a colour bar.
+    title = signal.capitalize() + ("" if signal == "absorption" or " " in signal else ", Re S")
     frequencies = list(quanta)
     waiting = max(sorted(set(range(len(shape))) - set(quanta)), key=shape.__getitem__, default=None)
     if not spectrum.values.any():
