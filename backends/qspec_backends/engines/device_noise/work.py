@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qspec_backends.engines.cores import single_threaded_blas
 from qspec_backends.engines.device_noise.model import Calibration
 from qspec_backends.engines.device_noise.reading import Simulator
 from qspec_backends.engines.protocol import Advance, Sampling, Task
@@ -71,6 +72,10 @@ class DeviceWork:
 
     def run(self, task: Task, advance: Advance) -> Complexes:
         """Returns a batch's mean, then its scatter or, for a lone draw, its shots' variance."""
+        with single_threaded_blas():
+            return self._run(task, advance)
+
+    def _run(self, task: Task, advance: Advance) -> Complexes:
         program, count = self._program, self._count(task)
         generator = (self._sampling or Sampling(0, (0,))).generator(*task)
         real, imaginary = np.zeros((2, *self._shape, count))
