@@ -80,6 +80,9 @@ def bundled_plots():
                 shutil.copyfile(Path(folder, f"{plot}.png"), IMAGES / f"{name}_{plot}.png")
         if result.trap is not None:
             print(f"{name}: the trap's yield is {result.trap[-1]:.3f}")
+    with tempfile.TemporaryDirectory() as folder:
+        qspec_compiler.compile("example:ring", {"bath.modes": 0}).run(folder)
+        shutil.copyfile(Path(folder, "spectrum.png"), IMAGES / "ring.png")
 
 
 def beside_heom(names):

@@ -40,7 +40,7 @@ def pulse_weights(pulses: Pulses, orders: Sequence[int], frequencies: Mapping[in
     weights = np.ones((1,) * len(orders))
     if not pulses:
         return weights
-    grids = np.ix_(*(frequencies[k] if q else np.zeros(1) for k, q in enumerate(orders)))
+    grids = np.ix_(*(frequencies.get(delay, np.zeros(1)) for delay in range(len(orders))))
     turning = [0, *(np.sign(q) * grid for q, grid in zip(orders, grids, strict=True)), 0]
     for pulse, (before, after) in zip(pulses, pairwise(turning), strict=False):
         if pulse:

@@ -182,6 +182,13 @@ def test_a_collected_part_of_the_grid_says_which_pulses_it_cannot_use(tmp_path):
         assert part.spectrum(window="hann").values.any()
 
 
+def test_a_probe_weights_pump_probe():
+    probed = spec("pump-probe", t1=0, t3={"stop": 200, "step": 10})
+    changes = {"spectrum.pulses": ["flat", "flat", PULSE, "flat"]}
+    bare, weighted = (compile(probed, c).run().spectrum() for c in ({}, changes))
+    np.testing.assert_allclose(weighted.values, amplitude(bare.axes["w3"], **PULSE) * bare.values)
+
+
 def test_a_pulse_in_wavelengths():
     changes = {"spectrum.pulses": {"center": "800 nm", "fwhm": "32 nm"}}
     shown = load_problem(spec(), changes).presentation

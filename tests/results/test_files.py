@@ -170,7 +170,7 @@ def test_format_1_still_opens():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2}, "format 2.*upgrade"),
+        ({"format": 99}, "format 99.*upgrade"),
         ({"format": None}, "'format' is missing"),
         ({"response_se": None}, "'response_se' is missing"),
         ({"response": np.zeros(3, complex)}, "'response' has the wrong shape"),
