@@ -195,7 +195,7 @@ def chosen_vendor(
     for_simulators: Mapping[str, object],
     for_samplers: Mapping[str, object],
 ) -> Vendor | None:
-    """Returns the sampler that was given under either name, and refuses the other kind's options."""
+    """Returns the sampler, given under either name, and refuses options that do not apply."""
     if sampler is not None and engine != "builtin":
         raise BackendError("give an engine or a sampler, not both")
     if sampler is None and not isinstance(engine, str):

@@ -45,9 +45,5 @@ def tally(
     # A few draws that happen to agree must not claim less than the shots' own error.
     variances = np.maximum(variances, between) * is_measured
     means = means * is_measured
-    # Where nothing is measured a twin has nothing to correct, and any of its values will do.
-    for path, counts in enumerate(shots):
-        best = np.unravel_index(counts.argmax(), counts.shape)
-        means[1:, path, counts == 0] = means[1:, path, *best][:, None]
     plans = (ShotPlan(program, shots) for program in programs)
     return [plan.summed(m, v) for plan, m, v in zip(plans, means, variances, strict=True)]
