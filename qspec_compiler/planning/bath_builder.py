@@ -84,7 +84,7 @@ class BathBuilder:
             np.linalg.norm(_residuals(misfit, self._fit(own, dt)[None], own))
             for own in (levels[:-2], levels)
         )
-        return bool(more > 0.85 * fewer)
+        return bool(more > 0.9 * fewer)
 
 
 def _residuals(misfit: Misfit, parameters: Reals, levels: Levels) -> Reals:
@@ -126,12 +126,24 @@ def _one_more_mode(misfit: Misfit, fewer: Reals, levels: Levels) -> list[Reals]:
     centres = misfit.middles[peaks[np.argsort(-odd[peaks] / misfit.middles[peaks])[:12]]]
     shapes = [(omega, omega * turn) for omega in spread for turn in (0.0, 0.5, 1.5)]
     shapes += [(0.3 / misfit.lifetime, omega) for omega in centres]
+    if misfit.has_peaks:
+        comb = (
+            np.arange(0.5, min(misfit.edges[-1], 3) * misfit.lifetime, 0.8)[:60] / misfit.lifetime
+        )
+        shapes += [(0.5 / misfit.lifetime, omega) for omega in comb]
     trials = np.array(
         [
-            [*fewer, math.log(min(width, _WIDEST)), min(turn, 3), size, 0.0, size * tilt]
+            [
+                *fewer,
+                math.log(min(width, _WIDEST)),
+                min(turn, 3),
+                size,
+                size * tilt.real,
+                size * tilt.imag,
+            ]
             for width, turn in shapes
             for size in (0.1, 0.3, 0.8)
-            for tilt in (-0.5, 0.0, 0.5)
+            for tilt in (0j, 0.5j, -0.7 + 0j)
         ]
     )
     costs = np.square(_residuals(misfit, trials, levels)).sum(axis=1).reshape(len(shapes), -1)

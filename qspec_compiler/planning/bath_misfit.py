@@ -15,7 +15,7 @@ import numpy as np
 
 from qspec_compiler.physics.line_shape import Histogram, line_shape
 from qspec_compiler.physics.model import Experiment, step_correlation
-from qspec_compiler.planning.site_baths import SiteBath
+from qspec_compiler.planning.site_baths import SiteBath, Transitions
 from qspec_ir.arrays import Complexes, Reals
 
 # A rate that is off by a share x moves a relaxing population by x/e at most.
@@ -29,7 +29,7 @@ _TAIL_SHARE = 0.03
 _CELLS = 70
 _TIMES = 24
 _WAITS = 8
-_MOST_PEAKS = 6
+_MOST_PEAKS, _ERROR_BY_MIXING = 6, 4.0
 # The noise is rescaled in this many bands. Doubling it in one counts as this much error.
 _BANDS, _RESCALING_COST = 6, 0.01
 
@@ -55,7 +55,7 @@ class Misfit:
     def __init__(
         self,
         bath: SiteBath,
-        gaps: tuple[Reals, Reals],
+        gaps: Transitions,
         experiment: Experiment,
         dt: float,
         *,
@@ -66,7 +66,7 @@ class Misfit:
         # Dephasing acts on each site apart, so it cannot stand in for a shared bath.
         self.may_dephase = not (with_noise or bath.shared)
         self.lifetime, self.horizon = bath.lifetime / dt, bath.horizon / dt
-        frequencies, shares = gaps[0] * dt, gaps[1]
+        frequencies, shares = gaps.frequencies * dt, gaps.shares
         widths = 1 / self.lifetime + 0.1 * frequencies
         needed = (frequencies + 3 * widths)[shares > 0.01 * shares.max(initial=0)]
         fine = Histogram(bath.histogram.edges * dt, *(side * dt for side in bath.histogram[1:]))
@@ -75,14 +75,17 @@ class Misfit:
         self.downhill, self.uphill = (_means(fine.edges, side, self.edges) for side in fine[1:])
         odd = self.downhill - self.uphill
         peaks = (odd[1:-1] > np.maximum(odd[:-2], odd[2:])) & (odd[1:-1] > 2 * np.median(odd))
-        self._has_peaks = len(self.edges) > 1.5 * _CELLS
+        self.has_peaks = len(self.edges) > 1.5 * _CELLS
         is_linear = experiment.is_response and len(experiment.axes) == 1
-        # Too many vibrations for a mode each: in a linear signal, their phase is known in advance.
-        self.takes_known_phase = is_linear and not bath.shared and peaks.sum() > _MOST_PEAKS
+        # With too many vibrations for a mode each, a linear signal can take their phase as known.
+        # That is exact for a lone site, and errs as the excitons spread over several.
+        self._phase_left = _ERROR_BY_MIXING * gaps.mixing
+        is_crowded = is_linear and not bath.shared and peaks.sum() > _MOST_PEAKS
+        self.takes_known_phase = is_crowded and self._phase_left < 1
         # A coherence decays at half the rate at which its exciton does.
         self._weigh_rates(frequencies, shares, widths, 0.5 if is_linear else 1.0)
         self._weigh_line_shapes(fine, experiment)
-        knots = np.linspace(0, self.edges[-1], _BANDS * (4 if self._has_peaks else 1))
+        knots = np.linspace(0, self.edges[-1], _BANDS * (4 if self.has_peaks else 1))
         self._bands = np.array([np.interp(self.middles, knots, row) for row in np.eye(len(knots))])
         self._of_noise = np.hstack([self._of_even, self._kernel @ self._of_decay])
 
@@ -101,7 +104,7 @@ class Misfit:
         shift = -wrong.imag @ self._of_phase @ slope / (slope @ slope or 1)
         wrong += 1j * np.outer(shift, self._times)
         if self.takes_known_phase:
-            wrong.imag = 0
+            wrong.imag *= self._phase_left
         if self.with_noise:
             noise, changes = self._noise(even, odd, wrong)
             wrong += noise @ self._kernel
@@ -173,7 +176,7 @@ class Misfit:
         masses = bands * np.diff(self.edges)
         weights = (shares / masses.sum(axis=1).clip(1e-300)) @ masses * min(shares.sum(), 1)
         blur = np.eye(len(weights))
-        if self._has_peaks:
+        if self.has_peaks:
             # Transfer does not resolve peaks that are sharper than the lines.
             apart = np.subtract.outer(self.middles, self.middles) * self.lifetime
             blur = np.exp(-(apart**2) / 2) * np.diff(self.edges)[:, None]
@@ -197,7 +200,7 @@ class Misfit:
         is_response, ends = experiment.is_response, [a.times[-1] / self.dt for a in experiment.axes]
         reach = min(alive, max(ends[0], ends[-1], 1))
         # A bath with peaks rings, so its line shape needs more samples.
-        count = _TIMES * (4 if self._has_peaks else 1)
+        count = _TIMES * (4 if self.has_peaks else 1)
         short = np.unique(np.round(reach * np.linspace(0, 1, count + 1)[1:] ** 1.3).clip(1))
         waits = np.zeros(0)
         if not is_response:

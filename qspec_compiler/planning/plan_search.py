@@ -249,7 +249,7 @@ class _Search:
         horizon = sum(axis.times[-1] for axis in self._problem.experiment.axes) or 1.0
         paces = [1 / horizon, *(2 * abs(c.strength) for c in self._problem.model.couplings)]
         for builder in self._builders:
-            gaps, shares = builder.gaps
+            gaps, shares, _ = builder.gaps
             typical = math.sqrt(shares @ gaps**2 / shares.sum()) if shares.any() else 0.0
             paces.append(math.hypot(typical, 1.5 / builder.bath.lifetime))
         return float(max(paces))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,8 +83,19 @@ def site_baths(given: Sequence[Environment], sites: int, experiment: Experiment)
     ]
 
 
-def transitions(model: Model, experiment: Experiment, bath: SiteBath) -> tuple[Reals, Reals]:
-    """The gaps between excitons, and how much the signal depends on the rate across each.
+class Transitions(NamedTuple):
+    """The gaps between excitons, and the `shares` of the signal that depend on each one's rate.
+
+    `mixing` is 0 if each exciton lies on one site, and nears 1 as they spread over many.
+    """
+
+    frequencies: Reals
+    shares: Reals
+    mixing: float
+
+
+def transitions(model: Model, experiment: Experiment, bath: SiteBath) -> Transitions:
+    """The transitions between excitons that a bath drives.
 
     A rate matters as far as it competes with the other ways out of its two excitons, and with the
     length of the experiment.
@@ -99,4 +111,5 @@ def transitions(model: Model, experiment: Experiment, bath: SiteBath) -> tuple[R
     leaving = rates.sum(axis=1)
     shares = rates / (np.maximum.outer(leaving, leaving) + 1 / duration)
     pairs = np.triu_indices(len(kept), 1)
-    return gaps[pairs], 2 * shares[pairs] / len(kept)
+    mixing = float(1 - (vectors**4).sum(axis=0).mean())
+    return Transitions(gaps[pairs], 2 * shares[pairs] / len(kept), mixing)
