@@ -158,7 +158,7 @@ class SamplerRun:
             return np.multiply.outer(shots, np.ones(program.shape, dtype=np.int64))
         # Shots that share a draw tell less than shots that do not.
         more = 1 + (each - 1) * _SPREAD_OF_DRAWS * (program.draws > 1)
-        return np.ceil(budget.shots * more).astype(np.int64)
+        return np.asarray(np.ceil(budget.shots * more), dtype=np.int64)
 
     def _state_cost(self, circuits: Circuits, jobs: list[Job], ledger: Ledger) -> None:
         """Prints what the whole run takes, and refuses one that exceeds a cap."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec_backends.devices.feasibility import timed_path
 from qspec_backends.devices.profile import Device
+from qspec_backends.devices.signal_loss import timed_path
 from qspec_backends.export.drawn_circuits import BoundDraws, Templates
 from qspec_backends.samplers.protocol import Request
 from qspec_ir.circuits import paths

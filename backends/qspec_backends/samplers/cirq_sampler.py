@@ -26,7 +26,8 @@ class CirqSampler:
     pause = 0.0
 
     def __init__(self, sampler: Any) -> None:
-        self._sampler, self._processor = sampler, getattr(sampler, "processor", None)
+        self._sampler = sampler
+        self._processor: Any = getattr(sampler, "processor", None)
         self.name = str(getattr(self._processor, "processor_id", type(sampler).__name__))
         self.device = self._processor.get_device() if self._processor else None
         self.limits = _ENGINE_LIMITS if self._processor else Limits()

@@ -24,7 +24,7 @@ class QiskitSampler:
     takes_several_circuits = True
 
     def __init__(self, sampler: Any) -> None:
-        backend = getattr(sampler, "backend", None)
+        backend: Any = getattr(sampler, "backend", None)
         backend = backend() if callable(backend) else backend
         self._sampler, self._service = sampler, getattr(backend, "service", None)
         self.name = str(getattr(backend, "name", type(sampler).__name__))

@@ -27,7 +27,7 @@ def tally(
     programs, shots = circuits.programs, circuits.shots
     width = scheme.width if scheme else len(programs[0].measurement.wires)
     # Executions, shots, ones, and the sum of ones² / shots over the executions.
-    sums = np.zeros((4, len(programs), *shots.shape, width))
+    sums = np.zeros((len(programs), *shots.shape, 4, width))
     for job, bits in results:
         ends = np.cumsum([batch.draws for batch in job.batches])
         for (circuit, _, draws), own in zip(job.batches, np.split(bits, ends[:-1]), strict=True):
@@ -35,8 +35,8 @@ def tally(
             number, path, point = circuits.places[circuit]
             each = own.shape[1]
             terms = draws, draws * each, ones.sum(axis=0), (ones**2.0).sum(axis=0) / each
-            sums[:, number, path, *point] += np.broadcast_arrays(*terms)
-    executions, total, ones, squares = sums
+            sums[number, path, *point] += np.broadcast_arrays(*terms)
+    executions, total, ones, squares = np.moveaxis(sums, -2, 0)
     is_measured, total = total > 0, np.maximum(total, 1)
     measurement = programs[0].measurement
     means, variances = bit_statistics(measurement, ones, total)
