@@ -18,12 +18,13 @@ from qspec_compiler.planning.physical_solution import physical_solution
 from qspec_compiler.spec.load import load_problem
 
 FIRST_SEED = 1000
+SIGNALS = ("populations", "absorption", "rephasing")
 
 
 def random_spec(seed):
     """The seed's place in a cycle of six fixes the signal and the number of sites."""
     rng = np.random.default_rng(seed)
-    sites, signal = 2 + seed % 2, ("populations", "absorption", "rephasing")[seed % 3]
+    sites, signal = 2 + seed % 2, SIGNALS[seed % 3]
     energies = 12400 + rng.permutation(np.append(0, rng.uniform(0, 700, sites - 1)))
     upper = np.triu(rng.uniform(15, 120, (sites, sites)) * rng.choice([-1, 1], (sites, sites)), 1)
     bath = {
@@ -78,9 +79,12 @@ def main(count=60, first=FIRST_SEED):
             f"{time.perf_counter() - start:.0f} s",
             flush=True,
         )
-    within = sum(ratio <= 1 for ratio in ratios)
-    print(f"{within} of {count} within total_error, and {sum(said)} warned of")
-    print(f"True error / total_error: median {np.median(ratios):.2f}, largest {max(ratios):.2f}")
+    print("| Signal | Models | Within `total_error` | Median ratio | Largest ratio | Warned of |")
+    for place, signal in enumerate(SIGNALS):
+        own = slice((place - first) % 3, None, 3)
+        found, warnings_given = np.array(ratios[own]), sum(said[own])
+        cells = len(found), (found <= 1).sum(), f"{np.median(found):.2f}", f"{found.max():.2f}"
+        print(f"| {signal.capitalize()} | {' | '.join(map(str, cells))} | {warnings_given} |")
 
 
 if __name__ == "__main__":
