@@ -30,6 +30,7 @@ from qspec_backends.samplers.recognise import vendor_of
 from qspec_backends.samplers.submission import Submission
 from qspec_backends.samplers.tally import tally
 from qspec_compiler.driver.build import Build
+from qspec_compiler.driver.cancellation import judge_sum
 from qspec_compiler.driver.export import Selection
 from qspec_compiler.driver.shot_budget import ShotBudget, shot_budget
 from qspec_compiler.errors import QspecWarning
@@ -124,6 +125,7 @@ class SamplerRun:
             dt=build.plan.dt,
             engine=self.vendor.name,
             shots=self.shots or math.ceil(total / max(len(circuits.places), 1)),
+            is_zero=judge_sum(build, views[-1].values, has_shots=True),
             raw=views[0] if scheme else None,
         )
         if budget:
