@@ -10,13 +10,14 @@ import numpy as np
 from qspec_compiler.errors import QspecWarning
 from qspec_compiler.physics.coherences import frequency_delays
 from qspec_compiler.results.data import ResultData
-from qspec_compiler.results.transform import SURE
 from qspec_ir.arrays import Reals
 
 # As shares of the largest signal: what is left when the ripples show, and when they no longer do.
 _RINGING, _DECAYED = 0.1, 0.005
 # The end is this share of the samples, so that the node of a beat does not pass for a decay.
 _END = 0.1
+# Chance hardly carries one of a large grid's samples this many standard errors from zero.
+_SIGMAS = 4
 # A decay that is followed this many times further than it was seen is a guess.
 _FARTHEST = 50
 
@@ -35,7 +36,7 @@ def _ringing(result: ResultData) -> str | None:
     if result.response is None or presentation.window != "none":
         return None
     height = abs(result.response)
-    sure = np.maximum(height - SURE * (0 if result.stderr is None else result.stderr), 0)
+    sure = height if result.stderr is None else height * (height > _SIGMAS * result.stderr)
     if not sure.any():
         return None
     scale, unit = presentation.units.time_scale, f" {presentation.units.names[1]}".rstrip()

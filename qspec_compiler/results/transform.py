@@ -21,7 +21,7 @@ from qspec_ir.arrays import Complexes, Reals
 # Padding only interpolates, so it is lowered rather than let a spectrum grow beyond this.
 _MOST_VALUES = 2**20
 # In standard errors.
-SURE = 3.0
+_SURE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class SpectrumData:
 def stands_out(spectrum: SpectrumData, share: float) -> NDArray[np.bool_]:
     """Where the real part is surely above this share of its largest magnitude."""
     height = abs(spectrum.values.real)
-    noise = 0.0 if spectrum.stderr is None else SURE * spectrum.stderr
+    noise = 0.0 if spectrum.stderr is None else _SURE * spectrum.stderr
     above: NDArray[np.bool_] = height > share * height.max() + noise
     return above
 
