@@ -22,6 +22,7 @@ IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 # The example, its plots to keep, and the shots of the paper's figure.
 RUNS = [
+    ("vibronic_dimer", ["peaks"], None),
     ("dimer", ["spectrum"], None),
     ("dimer_absorption", ["spectrum"], 20_000),
     ("dimer_absorption_memoryless", ["spectrum"], 20_000),

@@ -78,5 +78,6 @@ def _draw(axes: Axes, bath: SiteBath, built: BuiltBath, dt: float, scale: float)
         axes.set(
             yscale="log", ylim=(typical / 30 / scale, 3 * min(given.max(), 1e4 * typical) / scale)
         )
+        axes.yaxis.set_major_formatter("{x:g}")
     axes.margins(x=0)
     axes.legend()
