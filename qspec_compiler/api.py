@@ -114,7 +114,7 @@ class Compilation:
     def report(
         self,
         *,
-        device: PathLike | None = None,
+        device: object = None,
         stderr: float | None = None,
         spectrum_error: float | None = None,
         closed_forms: bool = False,
@@ -123,7 +123,8 @@ class Compilation:
         """Counts qubits, gates, depth, circuits and shots.
 
         Args:
-            device: A profile's name, such as "ibm-heron", or a device file. Adds its native gates.
+            device: A profile's name, such as "ibm-heron", a device file, or a vendor's own device
+                as for `save_device`. Adds its native gates.
             stderr: The standard error to count shots for. By default, 1% of a diagram's size.
             spectrum_error: Adds the shots for this error of the spectrum, as for `run`.
             closed_forms: Whether to add the counts as formulas in the numbers of steps.
@@ -149,7 +150,7 @@ class Compilation:
         *,
         diagrams: Sequence[str] = (),
         at: Points | None = None,
-        device: PathLike | None = None,
+        device: object = None,
     ) -> Iterator[Circuit]:
         """Yields the experiment's circuits one at a time.
 
@@ -158,7 +159,7 @@ class Compilation:
         Args:
             diagrams: The names of the diagrams to keep. By default, all.
             at: The times to keep of each delay, in the spec's unit. By default, all.
-            device: A profile's name or a device file, to route for and take the gates from.
+            device: As for `report`, to route for and take the gates from.
 
         Example:
             circuit = next(compile("example:dimer").circuits(diagrams=["gsb"], at={"t2": 0}))
@@ -176,7 +177,7 @@ class Compilation:
         bind: bool = False,
         diagrams: Sequence[str] = (),
         at: Points | None = None,
-        device: PathLike | None = None,
+        device: object = None,
         spectrum_error: float | None = None,
         max_bytes: int = MAX_BYTES,
         progress: bool = False,
@@ -193,7 +194,7 @@ class Compilation:
             bind: Whether to write a plain program for each draw, in place of templates.
             diagrams: The names of the diagrams to keep. By default, all.
             at: The times to keep of each delay, in the spec's unit. By default, all.
-            device: A profile's name or a device file, to route for and take the gates from.
+            device: As for `report`, to route for and take the gates from.
             spectrum_error: As for `run`. Gives each program its shots, and omits those with none.
             max_bytes: A larger export is refused.
             progress: Whether to say on stderr what is taking long, and how far it is.
@@ -222,7 +223,7 @@ class Compilation:
         progress: bool = False,
         trajectories: int | None = None,
         spectrum_error: float | None = None,
-        device: PathLike | None = None,
+        device: object = None,
         mitigate: bool = False,
         sampler: object = None,
         shots_per_draw: int | None = None,
@@ -284,7 +285,7 @@ class Compilation:
         progress: bool = False,
         trajectories: int | None = None,
         plot: PathLike | None = None,
-        device: PathLike | None = None,
+        device: object = None,
         mitigate: bool = False,
     ) -> Validation:
         """Compares the circuits with independent solvers, and draws up the error budget.
@@ -381,5 +382,5 @@ class Compilation:
             warn_of_plan(self._build)
 
 
-def _profile(device: PathLike | None) -> Device | None:
+def _profile(device: object) -> Device | None:
     return None if device is None else load_device(device)

@@ -19,7 +19,7 @@ OverridesFlag = Annotated[
 AsJsonFlag = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 DeviceFlag = Annotated[
     str | None,
-    Option(metavar="NAME_OR_FILE", help="ibm-heron, quantinuum, iqm, ionq, or a device file."),
+    Option(metavar="NAME_OR_FILE", help="ibm-heron, quantinuum, iqm, ionq, google, or a file."),
 ]
 MitigateFlag = Annotated[
     bool, Option("--mitigate", help="Mitigate the device's noise, with twice the circuits.")
