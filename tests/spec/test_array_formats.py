@@ -93,6 +93,11 @@ def test_a_matrix_as_a_program_writes_it_equals_the_clean_one(read, content):
     assert read("hamiltonian", content) == H
 
 
+def test_a_transposed_array_is_turned(read):
+    assert read("dipoles", "mu = [1 0.5 0; 0 0.8 0.3; 0 0 0.9]';") == VECTORS
+    assert read("dipoles", f"mu = np.array({np.transpose(VECTORS).tolist()}).T") == VECTORS
+
+
 def test_the_oldest_mat_format_is_told_by_its_name(read):
     assert read("hamiltonian", saved(scipy.io.savemat, {"H": H}, format="4"), name="h.mat") == H
 
@@ -127,6 +132,8 @@ def test_matlabs_common_factor_is_applied_and_its_rounding_named(read):
         beside(NAMES, [H[0], [None, *H[1][1:]], [None, "–", 12200]]),
         beside(NAMES, [H[0][:1], H[1][:2], H[2]]),
         [["12400", "−87,7", " 5.5"], *H[1:]],
+        [["12.400", "-87,7", "5,5"], *H[1:]],
+        [["12,400", "-87.7", "5.5"], *H[1:]],
         [[",".join(map(str, row))] for row in H],
     ],
 )
@@ -190,7 +197,7 @@ def test_vectors_of_an_archive_become_columns(read):
     ("content", "choice", "cause"),
     [
         (f"H = {MATLAB} * 8065.5;", {}, '"*" is not a number'),
-        (f"H = {MATLAB}';", {}, "nothing is evaluated"),
+        (f"H = 2 * {MATLAB};".replace("[", "[\n"), {}, "nothing is evaluated"),
         (f"H = {MATLAB};\nH(1,2) = 3;", {}, "H is set twice"),
         (f"H = {MATLAB};\nH = H + H';", {}, "H is set twice"),
         (MATLAB.replace(" -87.7 5.5", " - 87.7 5.5"), {}, '"-" is not a number'),

@@ -87,6 +87,7 @@ def test_vibrations_with_doubtful_columns_are_refused(read, rows, cause):
     [
         "about 10.5,6.5",
         "about 10.5,0",
+        "0,about 0",
         "ca. 10,6.5",
         "~10.5,6.5",
         "w=10.5,6.5",
@@ -198,6 +199,8 @@ def test_packing_settles_what_the_diagonal_cannot(read):
         (f"0 {BY_AXIS}", {}),
         (BY_AXIS, {"packing": "by-axis"}),
         (text([[0, *np.ravel(VECTORS)]]), {"packing": "by-site"}),
+        ("z (Å),y (Å),x (Å),note\n" + text(([*row[::-1], "ok"] for row in VECTORS), ","), {}),
+        ("z 0 0 0.9\nx 1 0.5 0\ny 0 0.8 0.3", {}),
         ("3\nA trimer\n" + text(["Mg", *row] for row in VECTORS), {}),
         ("name,E,x,y,z\n" + text((["A", 9, *row] for row in VECTORS), ","), {"column": [*"xyz"]}),
         ("name,E,x,y,z\n" + text((["A", 9, *row] for row in VECTORS), ","), {"column": [3, 4, 5]}),
@@ -223,6 +226,7 @@ def test_positions_in_another_unit_are_warned_of(read):
         ("hamiltonian", UPPER, {"packing": "by-site"}, "upper, lower, full"),
         ("couplings", "1 2 3", {}, "packing = "),
         ("dipoles", BY_AXIS, {}, 'packing = "by-site"'),
+        ("dipoles", "A,about 1.5,0,0\nB,0,1,0\nC,0,0,1", {}, '"about 1.5" is not a number'),
         ("positions", "1\n2\n4", {}, "of x, y and z"),
         ("energies", "name,E,mu\nA,12400,1\nB,12520,2", {}, 'column = "E"'),
         ("energies", "A,12400\nB,12520", {"column": 1}, "no one column of numbers is 1"),
@@ -267,6 +271,11 @@ def test_a_column_is_chosen_by_its_number_or_title(read, title):
         assert read("file", content, column=column) == DENSITY
     with pytest.raises(SpecError, match="no one column of numbers is 4; give 1 to 3"):
         read("file", content, column=4)
+
+
+def test_the_frequencies_are_found_by_their_title(read):
+    content = "b,a,w,note\n" + text(([j, 2 * j, w, "ok"] for w, j in DENSITY), ",")
+    assert read("file", content, column="b") == DENSITY
 
 
 def test_a_term_of_a_sum_reads_its_file_by_its_own_kind(dimer, tmp_path):

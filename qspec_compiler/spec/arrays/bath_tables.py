@@ -17,9 +17,10 @@ from qspec_compiler.spec.mistakes import Mistake
 from qspec_compiler.spec.units import ENERGY
 from qspec_ir.arrays import Reals
 
+_FREQUENCY = r"freq|wavenumber|omega|energy|^(?:[wωνv]|nu|ħω|hw)(?:_?[ijkn0])?\b"
 _HUANG_RHYS = r"huang|\bHRF?\b|^S(?:_?[ijkn])?$"
 _VIBRATION_TITLES = (
-    r"freq|wavenumber|omega|energy|^(?:[wωνv]|nu|ħω|hw)(?:_?[ijkn0])?\b",
+    _FREQUENCY,
     _HUANG_RHYS,
     r"damp|gamma|γ",
 )
@@ -35,10 +36,9 @@ def curve(table: NumberTable, source: Source) -> FloatRows:
     if width_of(table) > max(_MOST_UPRIGHT, len(table.rows)) and _has_frequencies_on_top(table):
         table = _turned(table)
     first = table.label_columns + 1
-    if source.column:
-        table = with_columns(table, [first] * (len(source.column) == 1) + source.column)
+    table = _chosen_columns(table, source)
     matrix = rectangle(table.rows)
-    if [bool(re.match(r"J|C ?\(", str(title))) for title in table.header] == [True, False]:
+    if [bool(re.match(r"J|C\b", str(title))) for title in table.header] == [True, False]:
         matrix = [row[::-1] for row in matrix]
     if len(matrix[0]) == 2 and len(matrix) >= 2:
         return matrix
@@ -51,6 +51,15 @@ def curve(table: NumberTable, source: Source) -> FloatRows:
             " give a bath for each, with its sites"
         )
     raise Mistake(f"it has {size_of(matrix)}; {mend}")
+
+
+def _chosen_columns(table: NumberTable, source: Source) -> NumberTable:
+    """A lone chosen column goes with the frequencies, which come first unless a title tells."""
+    if not source.column or len(source.column) > 1:
+        return with_columns(table, source.column) if source.column else table
+    titled = [k for k, title in enumerate(titles_of(table)) if re.match(_FREQUENCY, title, re.I)]
+    frequencies = table.label_columns + 1 + (titled[0] if len(titled) == 1 else 0)
+    return with_columns(table, [frequencies, *source.column])
 
 
 def _has_frequencies_on_top(table: NumberTable) -> bool:
@@ -69,7 +78,7 @@ def vibrations(table: NumberTable, source: Source) -> FloatRows:
         table = _turned(table)
     first = table.label_columns + 1
     if source.column:
-        table = with_columns(table, [first] * (len(source.column) == 1) + source.column)
+        table = _chosen_columns(table, source)
     elif titled := _titled_columns(table):
         table = with_columns(table, [first + place for place in titled])
     indents, rows = zip(*map(numbers_of, table.rows), strict=True)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from qspec_compiler.spec.mistakes import Mistake, shown
 from qspec_compiler.spec.units import MINUS_SIGNS, NUMBER, to_float
@@ -65,18 +66,41 @@ class TextDialect:
         return float(grouped[1] + grouped[2]) if grouped else text
 
 
-def typed_cell(value: object, line: int) -> Cell:
-    """The cell for a value from a sheet or from JSON, where a number may be stored as text."""
-    if value is None or type(value) is float:
-        return value
-    text = " ".join(str(value).translate(PLAIN_SIGNS).split()).removeprefix("'")
-    with_point, with_comma = (TextDialect("\t", mark).cell(text) for mark in _MARKS)
-    if not isinstance(with_comma, float) or "," not in text:
-        return with_point
-    if isinstance(with_point, float):
-        cause = f"the comma in the text {shown(text)} may mark thousands or decimals"
-        raise Mistake(f"line {line} is ambiguous: {cause}; store it as a number")
-    return with_comma
+def typed_cells(rows: Mapping[int, Sequence[object]]) -> dict[int, list[Cell]]:
+    """The cells for the values of a sheet or of JSON, where a number may be stored as text.
+
+    Text like 12,400 or 12.400 is read with the decimal mark that the other texts show.
+    """
+    readings = {
+        text: {mark: TextDialect("\t", mark).cell(_plain(text)) for mark in _MARKS}
+        for text in {str(value) for row in rows.values() for value in row if _is_text(value)}
+    }
+    fitting = {
+        text: [mark for mark, cell in cells.items() if isinstance(cell, float)]
+        for text, cells in readings.items()
+    }
+    evident = {marks[0] for marks in fitting.values() if len(marks) == 1}
+
+    def cell(value: Any, line: int) -> Cell:
+        if not _is_text(value):
+            return None if value is None else float(value)
+        cells, marks = readings[str(value)], fitting[str(value)]
+        if len(marks) == 2 and cells["."] != cells[","]:
+            marks = list(evident) if evident or "," in str(value) else ["."]
+            if len(marks) != 1:
+                cause = f"the mark in the text {shown(value)} may be for thousands or decimals"
+                raise Mistake(f"line {line} is ambiguous: {cause}; store it as a number")
+        return cells[marks[0] if marks else "."]
+
+    return {line: [cell(value, line) for value in row] for line, row in rows.items()}
+
+
+def _is_text(value: object) -> bool:
+    return value is not None and type(value) is not float
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.translate(PLAIN_SIGNS).split()).removeprefix("'")
 
 
 def dialects_of(text: str) -> Iterator[TextDialect]:

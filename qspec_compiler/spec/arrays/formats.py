@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from qspec_compiler.errors import SpecError
@@ -80,7 +81,8 @@ def _octave_variables(text: str) -> dict[str, str]:
 
 def _chosen(arrays: Arrays, source: Source, role: str) -> NumberTable:
     """The array that is named or, if several are, a table with each as a column."""
-    names = [source.choose("array", name, list(arrays), role) for name in source.array or [None]]
+    wanted: Sequence[str | None] = source.array or (None,)
+    names = [source.choose("array", name, list(arrays), role) for name in wanted]
     tables = [arrays[name]() for name in names]
     if len(tables) == 1:
         return tables[0]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from qspec_compiler.spec.arrays.archives import Arrays
-from qspec_compiler.spec.arrays.dialects import typed_cell
+from qspec_compiler.spec.arrays.dialects import typed_cells
 from qspec_compiler.spec.arrays.text_rows import NumberTable, table_in
 from qspec_compiler.spec.limits import MOST_ENTRIES, MOST_NESTING
 from qspec_compiler.spec.mistakes import Mistake, check_limit, shown
@@ -38,7 +39,7 @@ def _lists(value: object, names: tuple[str, ...]) -> Iterator[tuple[str, list[An
 
 
 def _is_word(item: object) -> bool:
-    return isinstance(item, str) and not isinstance(typed_cell(item, 1), float)
+    return isinstance(item, str) and not re.match(r"\W*\d", item)
 
 
 def _table(items: list[Any]) -> NumberTable:
@@ -51,4 +52,4 @@ def _table(items: list[Any]) -> NumberTable:
     for line, row in enumerate(rows, start=1):
         if any(isinstance(cell, (list, dict)) for cell in row) or row in ([], [None]):
             raise Mistake(f"row {line} is no row of numbers; give a vector or a matrix")
-    return table_in({k: [typed_cell(cell, k) for cell in row] for k, row in enumerate(rows, 1)})
+    return table_in(typed_cells(dict(enumerate(rows, start=1))))

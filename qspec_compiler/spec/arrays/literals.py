@@ -13,6 +13,7 @@ from math import inf
 from typing import NamedTuple
 
 from qspec_compiler.spec.arrays.archives import Arrays
+from qspec_compiler.spec.arrays.shapes import rectangle, transposed
 from qspec_compiler.spec.arrays.text_rows import NumberTable, Row
 from qspec_compiler.spec.limits import MOST_TEXT_CELLS
 from qspec_compiler.spec.mistakes import Mistake, check_limit, shown
@@ -25,6 +26,8 @@ _START = re.compile(
     rf"(?P<call>{_CALL})?(?=[\[{{(][\s\[{{(.]{{0,200}}(?:[-+]?\.?\d|{_CALL}|np\.))",
     re.MULTILINE,
 )
+_ARITHMETIC = re.compile(rf"=[^\n=]{{0,80}}[-+*/] *{_CALL}?[\[{{][\s\[{{.]{{0,200}}[-+]?\d")
+_TRANSPOSE = re.compile(r"(?<=[\])])(?:\.?'|\.T)(?=[; \t]*\Z)")
 _BRACKET = re.compile(r"[][(){}]")
 _TOKEN = re.compile(
     r"(?P<skip>[ \t\u00a0]+|\.\.\.[ \t]*\n|dtype *= *[\w.'\"<>]+)"
@@ -72,6 +75,9 @@ def literal_arrays(text: str) -> Arrays:
             spans.setdefault(start["name"] or "", []).append((begin, place))
     others = "\n".join([*outside, text[place:]]).split("\n")
     rows = [line for line in others if _ROW.fullmatch(line)]
+    if not spans and (arithmetic := _ARITHMETIC.search(text)):
+        line = text.count("\n", 0, arithmetic.start()) + 1
+        raise Mistake(f"line {line} computes the array, and nothing is evaluated; save its numbers")
     if len(rows) > 1 or any(map(_NUMBERS.fullmatch, rows)):
         return {}
     return {name: partial(_table, text, name, found, others) for name, found in spans.items()}
@@ -93,13 +99,16 @@ def _table(text: str, name: str, spans: list[tuple[int, int]], others: list[str]
     if name and (len(spans) > 1 or any(map(change.match, others))):
         raise Mistake(f"{name} is set twice, and nothing is evaluated; save its final numbers")
     breaks = [match.start() for match in re.finditer("\n", text)]
-    rows = []
+    rows: list[Row] = []
     for begin, end in spans:
         line = bisect(breaks, begin) + 1
-        items = _parse(text[begin:end], line)
+        array, is_transposed = _TRANSPOSE.subn("", text[begin:end])
+        items = _parse(array, line)
         if len(items) > 1:
             raise Mistake(f"line {line} holds several arrays; put one pair of brackets around them")
-        found = _rows(items, line, _has_row_breaks(text[begin:end], name))
+        found = _rows(items, line, _has_row_breaks(array, name))
+        if is_transposed:
+            found = [Row(line, column) for column in transposed(rectangle(found))]
         if rows and len(found) > 1:
             raise Mistake(f"line {line} starts a second array; keep one, or name each: H = [...]")
         rows += found
@@ -116,7 +125,8 @@ def _parse(text: str, line: int) -> _Items:
             stack[-1].append(_Number(line, row, _value(token)))
             check_limit(count := count + 1, MOST_TEXT_CELLS, "or more cells", "give fewer")
         elif kind == "open" and len(stack) <= _DEEPEST:
-            stack[-1].append(inner := [])
+            inner: _Items = []
+            stack[-1].append(inner)
             stack.append(inner)
         elif kind == "close" and len(stack) > 1:
             stack.pop()

@@ -44,12 +44,17 @@ def energies(table: NumberTable, source: Source) -> list[Any]:
 
 
 def dipoles(table: NumberTable, source: Source, sites: int) -> list[Any]:
-    shape = partial(shapes.vectors, sites=sites, or_numbers=True)
-    return _read(table, source, shape, partial(unpack_vectors, sites=sites))
+    return _vectors(table, source, sites, or_numbers=True)
 
 
 def positions(table: NumberTable, source: Source, sites: int) -> list[Any]:
-    shape = partial(shapes.vectors, sites=sites, or_numbers=False)
+    return _vectors(table, source, sites, or_numbers=False)
+
+
+def _vectors(table: NumberTable, source: Source, sites: int, *, or_numbers: bool) -> list[Any]:
+    if source.column is None and (order := shapes.order_of_axes(titles_of(table))):
+        table = with_columns(table, [table.label_columns + 1 + place for place in order])
+    shape = partial(shapes.vectors, sites=sites, or_numbers=or_numbers)
     return _read(table, source, shape, partial(unpack_vectors, sites=sites))
 
 

@@ -5,6 +5,7 @@ Each function refuses rows that do not have its shape.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,8 +27,8 @@ def energies(table: NumberTable) -> list[float]:
 def vectors(table: NumberTable, sites: int, or_numbers: bool) -> list[Any]:
     """Reads a vector, or else a number, for each site, from rows or from columns."""
     matrix = rectangle(table.rows)
-    turned = transposed(matrix)
-    components = [label.lower()[-1:] for label in table.labels] == ["x", "y", "z"]
+    components = order_of_axes(table.labels)
+    turned = transposed([matrix[place] for place in components] or matrix)
     for rows in (turned,) if components else (matrix, turned):
         if len(rows) == sites and len(rows[0]) in ((1, 3) if or_numbers else (3,)):
             if rows is matrix and len(rows[0]) == sites == 3 and _names_sites(table.header):
@@ -36,6 +37,12 @@ def vectors(table: NumberTable, sites: int, or_numbers: bool) -> list[Any]:
     found = f"{size_of(matrix)} for {counted(sites, 'site')}"
     row = "of one number or of x, y and z" if or_numbers else "of x, y and z"
     raise Mistake(f"it has {found}; give a row a site, {row}")
+
+
+def order_of_axes(names: Sequence[str]) -> list[int]:
+    """The places of x, y and z among three names such as `mu_x (D)`, or nothing."""
+    axes = [re.sub(r"\s*[(\[/].*", "", name).lower()[-1:] for name in names]
+    return [axes.index(axis) for axis in "xyz"] if sorted(axes) == ["x", "y", "z"] else []
 
 
 def _names_sites(header: Sequence[object]) -> bool:

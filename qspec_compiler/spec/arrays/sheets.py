@@ -8,7 +8,7 @@ from contextlib import closing
 from typing import Any
 
 from qspec_compiler.spec.arrays.archives import library_reading
-from qspec_compiler.spec.arrays.dialects import Cell, typed_cell
+from qspec_compiler.spec.arrays.dialects import Cell, typed_cells
 from qspec_compiler.spec.arrays.source import Source
 from qspec_compiler.spec.arrays.text_rows import Content, Grid, is_counting, is_remark, table_in
 from qspec_compiler.spec.limits import MOST_TEXT_CELLS, MOST_TEXT_LINES
@@ -34,8 +34,7 @@ def read_sheet(data: bytes, source: Source, role: str) -> Content:
         lines = (values.get(line, [""])[-1] for line in range(1, max(values) + 1))
         return Content("\n".join(map(str, lines)))
     texts = (value for row in values.values() for value in row if isinstance(value, str))
-    grid = {line: [typed_cell(value, line) for value in row] for line, row in values.items()}
-    return Content("\n".join([name, *texts]), table_in(_without_notes(grid)))
+    return Content("\n".join([name, *texts]), table_in(_without_notes(typed_cells(values))))
 
 
 def _open(data: bytes, *, formulas: bool) -> Any:
@@ -113,7 +112,7 @@ def _is_pasted_text(values: Values) -> bool:
 
 
 def _without_notes(grid: Grid) -> Grid:
-    """Drops comments, settings such as `Temperature | 77` that stand apart from the table, and notes."""
+    """Drops comments, settings such as `Temperature | 77` that stand apart, and side notes."""
     grid = {line: row for line, row in grid.items() if not _is_comment(row)}
     blocks: list[Grid] = []
     for line, row in grid.items():
@@ -129,7 +128,9 @@ def _without_notes(grid: Grid) -> Grid:
         default=0,
     )
     return {
-        line: row[:width] if _count(row) and all(map(is_remark, row[width:])) else row
+        line: row[:width]
+        if (_count(row) or any(row[:width])) and all(map(is_remark, row[width:]))
+        else row
         for line, row in grid.items()
     }
 

@@ -32,7 +32,7 @@ class Source(Table):
     def written_with(self, key: str, value: object) -> str:
         """This source as a spec would have it, with one more key."""
         keys = self.model_dump(exclude_none=True) | {key: value}
-        path = keys.pop("path").replace("\\", "/")
+        path = str(keys.pop("path")).replace("\\", "/")
         others = ", ".join(f"{name} = {shown(given)}" for name, given in keys.items())
         return f'{{ path = "{path}", {others} }}'
 

@@ -105,7 +105,13 @@ def table_in(grid: Grid) -> NumberTable:
 def _without_remark_columns(lines: list[Line]) -> list[Line]:
     if any(line.values for line in lines):
         return lines
-    return [_line(line.number, _without_remarks(line.cells)) for line in lines]
+    lines = [_line(line.number, _without_remarks(line.cells)) for line in lines]
+    # The title of a column of remarks goes with it.
+    width = max((len(line.cells) for line in lines if line.values), default=None)
+    return [
+        _line(line.number, line.cells[:width]) if all(map(is_remark, line.cells)) else line
+        for line in lines
+    ]
 
 
 def _without_remarks(cells: list[Cell]) -> list[Cell]:
@@ -115,7 +121,8 @@ def _without_remarks(cells: list[Cell]) -> list[Cell]:
 
 def is_remark(cell: Cell) -> bool:
     """Whether a cell is empty, or text that is neither a damaged number nor a unit."""
-    return cell is None or (_is_label(cell) and not unit_name(str(cell)))
+    # A is a site's name more often than it is Å.
+    return cell in (None, "A", "a") or (_is_label(cell) and not unit_name(str(cell)))
 
 
 def _line(number: int, cells: list[Cell]) -> Line:
@@ -165,6 +172,7 @@ def find_rows(lines: list[Line]) -> NumberTable:
             header = line.cells or header
         elif line.number not in kept and (line.number < last.number or _may_be_row(line, last)):
             raise _not_a_row(line)
+    _refuse_numbers_in_labels(data)
     rows = [Row(line.number, line.values) for line in data]
     doubts = [
         f"line {line.number} was passed over as a title or a note; mend it if it is a row, or"
@@ -181,6 +189,15 @@ def find_rows(lines: list[Line]) -> NumberTable:
         labels = [str(row.values[0]) for row in rows]
         return table._replace(rows=bare, labels=labels, label_columns=1)
     return table
+
+
+def _refuse_numbers_in_labels(data: list[Line]) -> None:
+    """Refuses a row whose label has swallowed a cell such as `about 1.25`."""
+    fewest = min(len(line.cells) - len(line.values) for line in data)
+    for line in data:
+        for cell in line.cells[fewest : len(line.cells) - len(line.values)]:
+            if _QUALIFIED_NUMBER.fullmatch(str(cell)):
+                raise _not_a_row(line)
 
 
 def _is_as_wide(line: Line, row: Line) -> bool:
@@ -257,7 +274,7 @@ def _may_be_row(line: Line, neighbour: Line) -> bool:
         and all(map(_WORDED_NUMBER.fullmatch, texts))
     )
     if _counts_columns(line) and not any(map(_DAMAGED.fullmatch, texts)):
-        return has_stray_word and len(texts) == 1 == len(line.values)
+        return has_stray_word and len(cells) - len(texts) == 1
     if any(map(_CAPTION.match, texts)):
         return has_stray_word
     if line.values:
@@ -287,8 +304,10 @@ def _has_index(header: Sequence[Cell], rows: list[Row]) -> bool:
 
 def _not_a_row(line: Line) -> Mistake:
     texts = [cell for cell in line.cells if isinstance(cell, str)]
-    if line.values and not _QUALIFIED_NUMBER.fullmatch(line.label):
+    if line.values and not (texts and _WORDED_NUMBER.fullmatch(texts[-1])):
         cause = "some rows have a label and some have none; label all or none"
+    elif line.values:
+        cause = f"{shown(texts[-1])} is not a number; write the number alone, or label every row"
     elif not texts:
         cause = "the value is missing; write a number"
     else:
