@@ -39,7 +39,11 @@ def plot_mitigation(raw: ResultData, mitigated: ResultData, path: Path) -> None:
         for result in (raw, mitigated)
         if result.response is not None
     ]
-    rows = len(slices(spectra[1], _shown(spectra[1]), (), _MOST_ROWS)) if spectra else 1
+    rows = (
+        len(slices(spectra[1], _shown(spectra[1]), spectra[1]._quanta, _MOST_ROWS))
+        if spectra
+        else 1
+    )
     across, up = LEFT + _PANEL, BOTTOM + _PANEL + TOP
     has_bar = bool(spectra) and len(_shown(spectra[1])) == 2
     with saved_figure(path, 2 * across + RIGHT + _BAR * has_bar, rows * up) as figure:
@@ -72,7 +76,7 @@ def _draw_spectra(spectra: list[SpectrumData], grid: list[list[Axes]]) -> None:
     labels = [axis_label(name, best.units[name]) for name in names]
     for column, (spectrum, title) in enumerate(zip(spectra, _TITLES, strict=True)):
         scale = full_scale(spectrum) / full_scale(best)
-        for row, panel in zip(grid, slices(spectrum, shown, (), _MOST_ROWS), strict=True):
+        for row, panel in zip(grid, slices(spectrum, shown, best._quanta, _MOST_ROWS), strict=True):
             axes, values = row[column], scale * panel.values.real[window]
             if len(shown) == 1:
                 stderr = None if panel.stderr is None else scale * panel.stderr[window]
