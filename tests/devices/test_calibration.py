@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import permutations
+from itertools import permutations, takewhile
 
 import cirq
 import numpy as np
@@ -62,16 +62,10 @@ def test_a_qiskit_backend_s_figures(fez):
 
 
 def test_the_paper_s_dimer_fits_fez(fez):
-    experiment = {"t1": [110], "t2": [200], "t3": [110]}
-    spec = {
-        "units": {"energy": "eV"},
-        "system": {"hamiltonian": [[1.55, -0.01], [-0.01, 1.46]]},
-        "bath": [{"kind": "lorentzian", "amplitude": 0.05908, "width": 0.1}],
-        "experiment": {"signal": "rephasing", "rotating_frame": 1.505, **experiment},
-        "compile": {"total_error": 0.1, "dt": 10, "draws": 2},
-    }
-    circuits = (c.to_qiskit() for c in qspec_compiler.compile(spec).circuits(device=fez))
-    deepest = max(circuits, key=lambda circuit: circuit.count_ops()["cz"])
+    compiled = qspec_compiler.compile("example:dimer_whole_bath")
+    longest = {"t1": 110, "t2": 200, "t3": 110}
+    circuits = takewhile(lambda c: c.member == 0, compiled.circuits(at=longest, device=fez))
+    deepest = max((c.to_qiskit() for c in circuits), key=lambda c: c.count_ops()["cz"])
     pairs = [
         tuple(deepest.find_bit(qubit).index for qubit in instruction.qubits)
         for instruction in deepest.get_instructions("cz")

@@ -64,7 +64,7 @@ def iqm_line(errors):
     action = {"actionType": kind, "version": ["1"], "supportedOperations": gates}
     capabilities = {
         "service": {"executionWindows": [], "shotsRange": [1, 20000]},
-        "action": {kind: {**action, "supportedResultTypes": []}},
+        "action": {kind: {**action, "supportedResultTypes": [{"name": "Probability"}]}},
         "deviceParameters": {},
         "paradigm": {
             "qubitCount": len(labels),

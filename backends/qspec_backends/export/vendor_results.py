@@ -39,7 +39,7 @@ def tables_of(result: Any, where: str) -> dict[str, Table]:
 
 def _table(run: Any, where: str) -> Table:
     if isinstance(run, Mapping) and "probabilities" in run:
-        shots = run.get("shots")
+        shots: Any = run.get("shots")
         if run.keys() != {"probabilities", "shots"} or not _is_whole(shots) or not 0 < shots < 1e18:
             raise BackendError(f'{where}: give {{"probabilities": {{…}}, "shots": 1000}}, no more')
         return Table(_table(run["probabilities"], where).weights, int(shots))

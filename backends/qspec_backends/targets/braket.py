@@ -26,41 +26,27 @@ _DIALECT = Dialect(
         # Complete damping is a reset, and whatever cannot run it refuses it.
         "reset": "#pragma braket noise amplitude_damping(1.0)",
     },
+    notes={
+        "reset": "Braket has no reset, so each is written as complete amplitude damping, which only"
+        " its density-matrix simulators run. For its hardware, give --device iqm or --device ionq."
+    },
 )
 _IQM = Dialect(
     "OPENQASM 3.0;\n",
     registers="bit[{bits}] c;\n#pragma braket verbatim\nbox {{\n",
     ending="}\n",
     qubit=lambda wire: f"${wire + 1}",
+    notes={
+        "reset": "A reset is written as measure_ff and cc_prx, which Braket calls experimental:"
+        " load and run the programs within EnableExperimentalCapability()."
+    },
 )
 _IQM_OPERATIONS = {"prx", "cz", "reset"}
 _RESET = re.compile(r"^reset (\$\d+);$", re.MULTILINE)
 
 
-class _Printer(QasmPrinter):
-    """Prints for Braket's simulators, and for devices whose compiler is Braket's."""
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        if "reset" not in self.operations:
-            return ()
-        return (
-            "Braket has no reset, so each is written as complete amplitude damping, which only its"
-            " density-matrix simulators run. For its hardware, give --device iqm or --device ionq.",
-        )
-
-
 class _IqmPrinter(QasmPrinter):
     """Prints a verbatim box on IQM's physical qubits, in which a reset measures and flips."""
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        if "reset" not in self.operations:
-            return ()
-        return (
-            "A reset is written as measure_ff and cc_prx, which Braket calls experimental: load"
-            " and run the programs within EnableExperimentalCapability().",
-        )
 
     def text(self, runs: Sequence[Run]) -> str:
         keys = itertools.count()
@@ -84,7 +70,7 @@ def _without_u3(ops: Sequence[Op]) -> Iterator[Op]:
 
 def _printer(program: Program, style: Style) -> QasmPrinter:
     if style.vendor != "iqm":
-        return _Printer(program.map_leaves(_without_u3), _DIALECT)
+        return QasmPrinter(program.map_leaves(_without_u3), _DIALECT)
     printer = _IqmPrinter(program, _IQM)
     if others := sorted(printer.operations - _IQM_OPERATIONS - {"discard"}):
         raise BackendError(

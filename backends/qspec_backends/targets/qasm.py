@@ -32,7 +32,8 @@ class Dialect:
     """The spelling of one variant of OpenQASM.
 
     `names` has the gates that the dialect calls otherwise, `definitions` those that it lacks.
-    `ending` comes between the gates and the measurement.
+    `ending` comes between the gates and the measurement. `notes` has what users must know of a
+    program that holds a given operation.
     """
 
     header: str
@@ -42,6 +43,7 @@ class Dialect:
     qubit: Callable[[int], str] = "q[{}]".format
     names: Mapping[str, str] = field(default_factory=dict)
     definitions: Mapping[str, str] = field(default_factory=dict)
+    notes: Mapping[str, str] = field(default_factory=dict)
 
 
 # `r` is Qiskit's name for the phased X rotation.
@@ -64,12 +66,13 @@ class QasmPrinter:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        notes = [note for name, note in self._dialect.notes.items() if name in self.operations]
         if any(re.search(r"\w\(", qasm_angle(angle)) for angle in symbolic_angles(self._program)):
-            return (
+            notes.append(
                 "Some angles call functions of the symbols, which Qiskit's OpenQASM 3 importer "
-                f"cannot read. Use the qiskit target there; or {LINEAR_ANGLES}.",
+                f"cannot read. Use the qiskit target there; or {LINEAR_ANGLES}."
             )
-        return ()
+        return tuple(notes)
 
     def text(self, runs: Sequence[Run]) -> str:
         circuit, dialect = self._assembler.assemble(runs), self._dialect
