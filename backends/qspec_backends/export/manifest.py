@@ -102,7 +102,7 @@ def describe(
 ) -> dict[str, Any]:
     """Makes the manifest's head, in the oldest format that holds it, so most releases read it."""
     measurement = program.measurement
-    head = {
+    head: dict[str, Any] = {
         "kind": KIND,
         "format": 3 if scheme else 2 if table else 1,
         "dt": program.dt,

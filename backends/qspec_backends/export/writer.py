@@ -79,7 +79,7 @@ def export(
         is_bound = contents.members > 1
         raise too_large(program, size, files, max_bytes, typical.keeps_loops, is_bound)
     draws = contents.templates.draws if contents.templates else None
-    head = describe(program, contents.members, draws, scheme) | {
+    head: dict[str, Any] = describe(program, contents.members, draws, scheme) | {
         "target": target,
         "whole_experiment": backend.whole_experiment,
         "context": dict(context),
