@@ -81,7 +81,7 @@ class Scheme:
 
         def variance(array: Reals) -> Reals:
             one, zero, kept = self._parts(array)
-            return np.maximum(2 * down * one + 2 * up * zero - up * down * kept, 0) / 4
+            return np.asarray(np.maximum(2 * down * one + 2 * up * zero - up * down * kept, 0) / 4)
 
         return _mapped(found, value, variance)
 

@@ -95,7 +95,7 @@ def _words(qubits: int) -> Complexes:
     return np.array([pauli_matrix("".join(w)) for w in itertools.product("IXYZ", repeat=qubits)])
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@njit(cache=True, fastmath=True, nogil=True)  # type: ignore[untyped-decorator]
 def _lane_by_lane(matrix: NDArray[Any], array: NDArray[Any]) -> NDArray[Any]:
     before, inputs, after, lanes = array.shape
     moved = np.zeros((before, matrix.shape[0], after, lanes), dtype=array.dtype)

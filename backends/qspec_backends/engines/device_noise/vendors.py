@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +36,9 @@ class CircuitByCircuit:
         draws = [self._draws[k] for k in range(first, first + count)] if self._draws else []
         models = [NoiseModel(p, self._device) for p in [d.program for d in draws] or [program]]
         wires = program.measurement.wires[::-1]
-        misreading = reduce(np.kron, map(models[0].misreading, wires))
+        misreading: Any = np.ones((1, 1))
+        for wire in wires:
+            misreading = np.kron(misreading, models[0].misreading(wire))
         for number, path in enumerate(paths(program)):
             for point in grid_points(program):
                 circuits = [draw.runs(path, point) for draw in draws] or [path.runs(program, point)]
