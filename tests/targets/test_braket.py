@@ -86,7 +86,7 @@ def test_iqm_gets_a_verbatim_box_with_feedback_for_resets(tmp_path):
     assert (device.error("cz", (0, 1)), device.coherence(5)) == (0.5, (4e-5, 2e-5))
     assert device.limits.shots_per_circuit == 20000
 
-    program = build_program(dimer(0, dephasing=(0.9, 0.6)), populations((3,)), Options(), 1.0)
+    program = build_program(dimer(0, dephasing=(0.9, 0.6)), populations((2,)), Options(), 1.0)
     export(lower_to_device(program, device), tmp_path, "braket", vendor="iqm", context={})
     (path,) = tmp_path.glob("*.qasm")
     text = path.read_text()

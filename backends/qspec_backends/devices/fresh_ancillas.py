@@ -1,8 +1,5 @@
 """Gives each use of an ancilla a wire of its own, for a coupling map without reset.
 
-No two steps are then alike, so each gets a block. That stays small, because a program that fits
-such a device has only a few steps.
-
 No two steps are then alike, so each gets a block. There are few, or they would not fit.
 """
 
