@@ -8,16 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qspec_compiler.results.data import ResultData
-from qspec_compiler.results.plots.canvas import (
-    BOTTOM,
-    LEFT,
-    RIGHT,
-    TOP,
-    add_axes,
-    axis_label,
-    full_scale,
-    saved_figure,
-)
+from qspec_compiler.results.plots import canvas
+from qspec_compiler.results.plots.canvas import BOTTOM, LEFT, RIGHT, TOP, add_axes, full_scale
 from qspec_compiler.results.plots.grids import draw_curve
 from qspec_compiler.results.plots.traces import plot_populations
 from qspec_compiler.results.plots.view import covering, signal_range, slices
@@ -46,7 +38,7 @@ def plot_mitigation(raw: ResultData, mitigated: ResultData, path: Path) -> None:
     )
     across, up = LEFT + _PANEL, BOTTOM + _PANEL + TOP
     has_bar = bool(spectra) and len(_shown(spectra[1])) == 2
-    with saved_figure(path, 2 * across + RIGHT + _BAR * has_bar, rows * up) as figure:
+    with canvas.saved_figure(path, 2 * across + RIGHT + _BAR * has_bar, rows * up) as figure:
         grid = [
             [add_axes(figure, LEFT + k * across, BOTTOM + row * up, _PANEL, _PANEL) for k in (0, 1)]
             for row in reversed(range(rows))
@@ -73,7 +65,7 @@ def _draw_spectra(spectra: list[SpectrumData], grid: list[list[Axes]]) -> None:
         for axis, along in zip(shown, points, strict=True)
     )
     coordinates = [along[part] for along, part in zip(points, window, strict=True)]
-    labels = [axis_label(name, best.units[name]) for name in names]
+    labels = [canvas.axis_label(name, best.units[name]) for name in names]
     for column, (spectrum, title) in enumerate(zip(spectra, _TITLES, strict=True)):
         scale = full_scale(spectrum) / full_scale(best)
         for row, panel in zip(grid, slices(spectrum, shown, best._quanta, _MOST_ROWS), strict=True):
