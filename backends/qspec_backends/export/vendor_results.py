@@ -44,8 +44,9 @@ def _table(run: Any, where: str) -> Table:
             raise BackendError(f'{where}: give {{"probabilities": {{…}}, "shots": 1000}}, no more')
         return Table(_table(run["probabilities"], where).weights, int(shots))
     if isinstance(run, Mapping) and run.keys() != {"c"}:
-        # Qiskit's quasi-distributions know their shots.
-        return Table(run, getattr(run, "shots", None))
+        # Qiskit's quasi-distributions know their shots. In its counts, `shots` is a method.
+        known = getattr(run, "shots", None)
+        return Table(run, None if callable(known) else known)
     shots = run["c"] if isinstance(run, Mapping) else run
     shots = shots.tolist() if isinstance(shots, np.ndarray) else shots
     if not isinstance(shots, (list, tuple)) or not all(map(_is_shot, shots)):
