@@ -79,7 +79,7 @@ def distance(result, ideal):
     return f"error {error:.3f}, standard error {stderr:.3f}"
 
 
-def main(folder):
+def absorption(folder):
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     for axes, vendor in zip(figure.subplots(1, 3, sharey=True), VENDORS, strict=True):
         ideal, result = measured(folder, vendor, "absorption")
@@ -88,6 +88,7 @@ def main(folder):
             spectrum = view.spectrum()
             energies, values = spectrum.axes["w1"], spectrum.values.real
             axes.plot(energies, values, color=colour, label=name)
+            print(f"  absorption, {name}: the tallest peak is {values.max():.1f}")
             if view is not ideal:
                 band = values - spectrum.stderr, values + spectrum.stderr
                 axes.fill_between(energies, *band, color=colour, alpha=0.2, linewidth=0)
@@ -96,10 +97,14 @@ def main(folder):
     figure.axes[0].set_ylabel("Absorption")
     figure.axes[0].legend(frameon=False)
     figure.savefig(IMAGE, dpi=110)
+
+
+def rephasing(folder):
     for vendor in VENDORS:
         ideal, result = measured(folder, vendor, "rephasing")
         print(f"  rephasing, raw: {distance(result, ideal)}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    absorption(sys.argv[1])
+    rephasing(sys.argv[1])
