@@ -17,7 +17,7 @@ from qspec_compiler.planning.error_measure import relative_error
 from qspec_compiler.planning.physical_solution import physical_solution
 from qspec_compiler.spec.load import load_problem
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 SIGNALS = ("populations", "absorption", "rephasing")
 
 

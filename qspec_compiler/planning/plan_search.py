@@ -262,6 +262,6 @@ class _Search:
         longest = longest_step(problem.experiment)
         strongest = np.max([abs(c.strength) for c in problem.model.couplings], initial=0)
         parts = [max(math.ceil(longest * max(strongest / _LARGEST_HOP, self._pace / 3) - 1e-9), 1)]
-        while longest / parts[-1] * self._pace > math.sqrt(self._target):
+        while longest / parts[-1] * self._pace > math.sqrt(self._target) / 8:
             parts.append(max(parts[-1] + 1, round(parts[-1] * _STEP_RATIO)))
         return [longest / count for count in parts]

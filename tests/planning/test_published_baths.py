@@ -8,6 +8,7 @@ from scipy.integrate import quad
 
 import qspec_compiler
 from qspec_compiler import SpecError
+from qspec_compiler.planning.shared_baths import split_correlation
 from qspec_compiler.spec.load import load_problem
 
 RAD_PER_FS, KELVIN = 1.883651567e-4, 0.6950348
@@ -102,6 +103,16 @@ def test_a_bath_that_shakes_all_sites_alike_only_multiplies_the_response():
     lines = zip(energies, (vectors.T @ [1, 0.5]) ** 2, strict=True)
     exact = sum(strength * lone_response(result, shape, energy) for energy, strength in lines)
     assert abs(result.response - exact).max() < 0.04 * 1.25
+
+
+@pytest.mark.parametrize("is_response", [True, False])
+def test_the_own_and_the_shared_part_add_up_to_the_correlation(is_response):
+    (given,) = load_problem(SHARED["by a matrix"]).environments
+    own, shared, weights = split_correlation(given, 3, is_response=is_response)
+    rows = np.array([[dict(copy).get(site, 0) for site in range(3)] for copy in weights])
+    total = own.bath.factor * np.eye(3) + shared.bath.factor * rows.T @ rows
+    seen = np.eye(3) - (not is_response) / 3
+    assert seen @ total @ seen == pytest.approx(seen @ np.array(given.correlation) @ seen)
 
 
 def test_transfer_needs_no_mode_for_what_the_sites_share():
