@@ -20,6 +20,6 @@ def test_a_centred_mode_acts_as_one_that_couples_to_the_occupation(shared, weigh
     lone = replace(dimer(0), couplings=(), dipoles=((1.0,), (0.0,)), energies=(0.0, 0.0))
     model = built_model(lone, absorption(times), plan)
     program = build_program(model, absorption(times), Options(encoding="binary"), plan.dt)
-    variance = abs(weight * rest * rate) ** 2
+    variance = abs(weight * rest * np.expm1(-rate * plan.dt) / plan.dt) ** 2
     line_shape = variance * (np.expm1(-rate * times) + rate * times) / rate**2
     assert run_program(program).values.ravel() == pytest.approx(1j * np.exp(-line_shape), abs=2e-3)
