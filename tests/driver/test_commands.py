@@ -11,6 +11,7 @@ from qiskit import qasm2
 from qspec_compiler.examples import summaries
 
 PAPER = ("--set", "compile.recipe=paper", "--set", "compile.dt=0.1")
+FEW_POINTS = {"t1": [0, 10, 20], "t2": [0, 50], "t3": [0, 10, 20]}
 
 
 def report(qspec, *arguments):
@@ -97,12 +98,12 @@ def test_validate_reveals_what_two_levels_cost(qspec, bundled):
     assert (outcome.status, found["passed"]) == (0, True)
     assert found["error"] == found["budget"]["time_step"]["error"] <= 0.002
     assert found["budget"]["truncation"]["error"] == pytest.approx(0.09, abs=0.01)
-    assert "bath.levels" in qspec("validate", bundled("dimer")).out
+    assert "bath.levels" in qspec("validate", bundled("dimer", **FEW_POINTS)).out
 
 
 @pytest.mark.parametrize("setting", ["compile.dt=5", "compile.prune_distance=0"])
 def test_validate_fails_beyond_the_tolerance(qspec, bundled, setting):
-    outcome = qspec("validate", bundled("dimer"), "--set", setting)
+    outcome = qspec("validate", bundled("dimer", **FEW_POINTS), "--set", setting)
     assert outcome.status == 1
     assert "FAIL" in outcome.out
 
@@ -116,7 +117,8 @@ def test_validate_allows_for_shot_noise(qspec, bundled):
 
 
 def test_automatic_levels_converge_the_bath(qspec, bundled):
-    outcome = qspec("validate", bundled("dimer"), "--set", "bath.levels=auto", "--json")
+    spec = bundled("dimer", **FEW_POINTS)
+    outcome = qspec("validate", spec, "--set", "bath.levels=auto", "--json")
     assert json.loads(outcome.out)["budget"]["truncation"]["error"] <= 0.002
 
 

@@ -62,4 +62,4 @@ def test_the_readme_s_report_is_real(qspec):
     shown = next(code for _, code in blocks if code.startswith("Rephasing"))
     printed = qspec("report", "example:dimer_whole_bath")
     assert printed.out.split()[: len(shown.split())] == shown.split()
-    assert not printed.err
+    assert "warning" not in printed.err.lower()

@@ -57,8 +57,8 @@ def test_clusters_meet_the_tolerance_without_much_waste(seed):
 def test_a_step_that_is_too_costly_to_try_is_extrapolated():
     model, experiment = dimer(4), rephasing(TIMES, (0, 20), TIMES)
     options = Options(recipe="paper", tolerance=0.005)
-    step_error = StepError(model, experiment, SECONDS_TO_SOLVE)
-    step = choose_time_step(step_error, options, most_work=step_error.work(1.0))
+    solver = StepError(model, experiment, SECONDS_TO_SOLVE)
+    step = choose_time_step(solver, options, most_work=solver.work(1.0))
     assert "extrapolated" in step.method
     assert 0.002 < step_error(model, experiment, step.dt, recipe="paper") <= 0.005
 

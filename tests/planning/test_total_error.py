@@ -153,7 +153,7 @@ def test_the_sum_rule_holds_for_bound_draws():
     total = np.zeros(2)
     for circuit in few.circuits(at={"times": 80}):
         body = cirq.drop_terminal_measurements(circuit.to_cirq())
-        rho = cirq.DensityMatrixSimulator(dtype=complex).simulate(body).final_density_matrix
+        rho = cirq.DensityMatrixSimulator(dtype=np.complex128).simulate(body).final_density_matrix
         chances = rho.diagonal().real.reshape(2, 2, -1).sum(axis=2)
         total += circuit.weight.real * np.array([chances[1].sum(), chances[:, 1].sum()])
     assert few.run(jobs=1).populations[2] == pytest.approx(total, abs=1e-6)
