@@ -13,7 +13,7 @@ from qspec_compiler.results.data import ResultData
 from qspec_ir.arrays import Reals
 
 # As shares of the largest signal: what is left when the ripples show, and when they no longer do.
-_RINGING, _DECAYED = 0.1, 0.005
+_RINGING, _DECAYED = 0.05, 0.005
 # The end is this share of the samples, so that the node of a beat does not pass for a decay.
 _END = 0.1
 # Chance hardly carries one of a large grid's samples this many standard errors from zero.

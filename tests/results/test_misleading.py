@@ -63,6 +63,13 @@ def test_a_beat_that_ends_in_a_node_still_rings(run):
         run("absorption", (1.45, 1.55), rate=0.002, t1=scan(310)).spectrum()
 
 
+def test_ripples_of_a_few_percent_are_warned_of(run):
+    result = run("absorption", rate=0.002, t1=scan(1400))
+    assert 0.05 < abs(result.response[-1] / result.response[0]) < 0.08
+    with pytest.warns(QspecWarning, match="has not decayed"):
+        result.spectrum()
+
+
 def test_noise_is_no_ringing(run):
     assert run("absorption", noise=0.1).spectrum().stderr is not None
 
