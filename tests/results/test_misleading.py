@@ -64,7 +64,7 @@ def test_a_beat_that_ends_in_a_node_still_rings(run):
 
 
 def test_ripples_of_a_few_percent_are_warned_of(run):
-    result = run("absorption", rate=0.002, t1=scan(1400))
+    result = run("absorption", rate=0.002, t1=scan(1800))
     assert 0.05 < abs(result.response[-1] / result.response[0]) < 0.08
     with pytest.warns(QspecWarning, match="has not decayed"):
         result.spectrum()
