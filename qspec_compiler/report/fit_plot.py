@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +18,8 @@ from qspec_compiler.presentation import Units
 from qspec_compiler.problem import Problem
 from qspec_compiler.report.built_baths import reorganizations
 from qspec_compiler.report.fit_summary import BathSummary, one_more_mode, summarize
-from qspec_compiler.report.planned_fit_plot import save_planned_baths
+from qspec_compiler.report.plan_figures import plan_figures
+from qspec_compiler.report.planned_fit_plot import plot_planned_baths
 from qspec_compiler.results.plots.canvas import (
     BOTTOM,
     LEFT,
@@ -41,16 +44,20 @@ _LOG_RANGE = 1e5
 @activity("drawing the fits")
 def save_fits(problem: Problem, folder: Path) -> list[Path]:
     """Writes fit.png and fit.json, both or neither. With no fitted bath, writes nothing."""
-    if problem.is_planned:
-        return save_planned_baths(Build(problem), folder)
-    if not problem.fits:
-        return []
-    baths = [summarize(problem, place) for place in sorted(problem.fits)]
+    build = Build(problem)
     energy, time = problem.presentation.units.names
-    data = {"format": FORMAT, "energy_unit": energy, "time_unit": time, "baths": baths}
-    data["reorganization"] = reorganizations(Build(problem))
+    data: dict[str, Any] = {"format": FORMAT, "energy_unit": energy, "time_unit": time, "baths": []}
+    if problem.is_planned:
+        data["plan"] = plan_figures(build)
+        baths, plot = data["plan"]["baths"], partial(plot_planned_baths, build)
+    else:
+        data["baths"] = [summarize(problem, place) for place in sorted(problem.fits)]
+        baths, plot = data["baths"], partial(_plot, problem)
+    if not baths:
+        return []
+    data["reorganization"] = reorganizations(build)
     with staged_files(folder) as staging:
-        _plot(problem, baths[:_MOST_ROWS], staging / "fit.png")
+        plot(baths[:_MOST_ROWS], staging / "fit.png")
         (staging / "fit.json").write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
     return [folder / "fit.png", folder / "fit.json"]
 

@@ -1,19 +1,18 @@
-"""The files of `qspec fit` for a spec with `total_error`: each bath's C(ω) beside the plan's."""
+"""The plot of `qspec fit` for a spec with `total_error`: each bath's C(ω) beside the plan's."""
 
 from __future__ import annotations
 
-import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from qspec_backends.files import staged_files
 from qspec_compiler.driver.build import Build
 from qspec_compiler.planning.plan import BuiltBath
 from qspec_compiler.planning.site_baths import SiteBath, site_baths
-from qspec_compiler.report.built_baths import built_spectrum, reorganizations, site_list
-from qspec_compiler.report.plan_figures import plan_figures
+from qspec_compiler.report.built_baths import built_spectrum, site_list
 from qspec_compiler.results.plots.canvas import (
     BOTTOM,
     LEFT,
@@ -24,34 +23,24 @@ from qspec_compiler.results.plots.canvas import (
     saved_figure,
 )
 
-FORMAT = 1
-
 _PANEL = (5.0, 2.4)
-_MOST_ROWS = 12
 # A peak this far above the typical C(ω) would hide the rest on a linear scale.
 _SPIKE = 30
 
 
-def save_planned_baths(build: Build, folder: Path) -> list[Path]:
-    """Writes fit.png and fit.json, both or neither. With no bath, writes nothing."""
-    problem, plan = build.problem, plan_figures(build)
+def plot_planned_baths(build: Build, baths: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Draws a row for each of `baths`, which are the first of the plan's figures."""
+    problem, units = build.problem, build.problem.presentation.units
     physical = site_baths(problem.environments, problem.model.sites, problem.experiment)
-    rows = list(zip(physical, build.plan.baths, plan["baths"], strict=True))[:_MOST_ROWS]
-    if not rows:
-        return []
-    energy, time = problem.presentation.units.names
-    data = {"format": FORMAT, "energy_unit": energy, "time_unit": time, "baths": []}
-    data |= {"plan": plan, "reorganization": reorganizations(build)}
+    rows = list(zip(physical, build.plan.baths, strict=True))[: len(baths)]
+    energy = units.names[0]
     (width, height), up = _PANEL, BOTTOM + _PANEL[1] + TOP
-    with staged_files(folder) as staging:
-        with saved_figure(staging / "fit.png", LEFT + width + RIGHT, len(rows) * up) as figure:
-            for row, (bath, built, figures) in enumerate(reversed(rows)):
-                axes = add_axes(figure, LEFT, BOTTOM + row * up, width, height)
-                _draw(axes, bath, built, build.plan.dt, problem.presentation.units.energy_scale)
-                axes.set(xlabel=axis_label("w", energy), ylabel=axis_label("C(w)", energy))
-                axes.set_title(f"Sites: {site_list(figures)}", y=1.0)
-        (staging / "fit.json").write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
-    return [folder / "fit.png", folder / "fit.json"]
+    with saved_figure(path, LEFT + width + RIGHT, len(rows) * up) as figure:
+        for row, ((bath, built), figures) in enumerate(zip(rows[::-1], baths[::-1], strict=True)):
+            axes = add_axes(figure, LEFT, BOTTOM + row * up, width, height)
+            _draw(axes, bath, built, build.plan.dt, units.energy_scale)
+            axes.set(xlabel=axis_label("w", energy), ylabel=axis_label("C(w)", energy))
+            axes.set_title(f"Sites: {site_list(figures)}", y=1.0)
 
 
 def _draw(axes: Axes, bath: SiteBath, built: BuiltBath, dt: float, scale: float) -> None:
