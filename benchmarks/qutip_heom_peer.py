@@ -5,13 +5,14 @@ response takes from the solver's generator only the block that each delay needs.
 prefixes, and its last delay runs backwards from the dipole, once for each block.
 """
 
-import itertools
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import qutip
 from qutip.solver.heom import HEOMSolver
+
+from exciton_basis import ExcitonBasis
 
 
 class Setting(NamedTuple):
@@ -23,25 +24,17 @@ class Setting(NamedTuple):
     rtol: float = 1e-4
 
 
-class Hierarchy:
+class Hierarchy(ExcitonBasis):
     """For scalar dipoles, and the same `DrudeLorentzEnvironment` on each site."""
 
     def __init__(self, model, bath, setting):
-        self.model, self.setting, self.frame = model, setting, float(np.mean(model.energies))
+        super().__init__(model)
+        self.setting = setting
         series = "pade" if setting.thermal else "matsubara"
         self.bath, self.rest = bath.approximate(series, Nk=setting.thermal, compute_delta=True)
         self.options = {"method": setting.method, "rtol": setting.rtol, "atol": setting.rtol / 100}
         self.options |= {"normalize_output": False, "nsteps": 10**6, "progress_bar": False}
         self.solver, self.generator = cache(self._solver), cache(self._generator)
-
-    def states(self, *numbers):
-        sites = range(self.model.sites)
-        return [set(s) for n in numbers for s in itertools.combinations(sites, n)]
-
-    def raising(self, number):
-        mu = [dipole[0] for dipole in self.model.dipoles]
-        lower, upper = self.states(number), self.states(number + 1)
-        return np.array([[mu[min(u - s)] if s < u else 0 for s in lower] for u in upper])
 
     def _solver(self, *numbers):
         states, one = self.states(*numbers), self.model.hamiltonian()

@@ -4,30 +4,24 @@ Each delay runs in a rotating frame, on only the exciton numbers that it needs. 
 its prefixes, and the last delay runs backwards from the dipole, once for each pair of manifolds.
 """
 
-import itertools
-
 import numpy as np
 import qutip
 
+from exciton_basis import ExcitonBasis
 
-class Aggregate:
+
+class Aggregate(ExcitonBasis):
     """For scalar dipoles and Lorentzian baths."""
 
     def __init__(self, model, options):
-        self.model, self.frame = model, float(np.mean(model.energies))
+        super().__init__(model)
         self.options = options | {"normalize_output": False, "nsteps": 10**6}
         self.levels = [mode.levels for mode in model.modes]
         self.bath = int(np.prod(self.levels))
         self._generators = {}
 
-    def states(self, *numbers):
-        sites = range(self.model.sites)
-        return [set(s) for n in numbers for s in itertools.combinations(sites, n)]
-
     def raising(self, number):
-        mu = [dipole[0] for dipole in self.model.dipoles]
-        lower, upper = self.states(number), self.states(number + 1)
-        matrix = [[mu[min(u - s)] if s < u else 0 for s in lower] for u in upper]
+        matrix = super().raising(number)
         return qutip.tensor(qutip.Qobj(matrix).to("csr"), qutip.qeye(self.bath)).data_as(
             "csr_matrix"
         )

@@ -20,6 +20,7 @@ from qspec_compiler import QspecError, Result
 from qspec_compiler.driver.build import Build
 from qspec_compiler.driver.execution import Execution
 from qspec_compiler.spec.load import load_problem
+from support.interruption import interrupt
 
 pytestmark = pytest.mark.filterwarnings("ignore:the pseudomodes have too few levels")
 
@@ -109,18 +110,6 @@ def test_a_killed_run_resumes_to_the_unbroken_result(ensemble, tmp_path):
     compiled.run(out, shots=50, seed=7, resume=True)
     assert not (out / "checkpoint.npz").exists()
     assert_same(Result.load(out), compiled.run(shots=50, seed=7))
-
-
-def interrupt(spec, folder, **options):
-    done = []
-
-    def advance(share):
-        done.append(share)
-        if sum(done) > 0.5:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        Execution(**options).result(Build(load_problem(spec)), folder, False, advance)
 
 
 def test_resuming_skips_what_was_done(ensemble, tmp_path):

@@ -15,6 +15,7 @@ from qspec_compiler.driver.execution import Execution
 from qspec_compiler.planning import plan_search
 from qspec_compiler.spec.load import load_problem
 from random_models import error_ratio, random_spec
+from support.interruption import interrupt
 
 TRANSFER = {
     "units": {"energy": "cm-1"},
@@ -179,15 +180,7 @@ def test_a_large_model_is_estimated_from_clusters_and_says_so():
 
 
 def test_a_run_with_one_delay_resumes_to_the_same_numbers(tmp_path):
-    done = []
-
-    def advance(share):
-        done.append(share)
-        if sum(done) > 0.5:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        Execution().result(Build(load_problem(spec())), tmp_path, False, advance)
+    interrupt(spec(), tmp_path)
     assert len(np.load(tmp_path / "checkpoint.npz")["lengths"]) > 1
     resumed = compiled().run(tmp_path, resume=True)
     assert np.array_equal(resumed.populations, compiled().run().populations)
